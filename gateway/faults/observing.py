@@ -3,6 +3,7 @@
 import asyncio
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from time import monotonic
 from typing import Any
 
 from contracts.calendars import local_day
@@ -11,7 +12,7 @@ from contracts.invoices import InvoiceIssued
 from contracts.metering import thousandths
 from contracts.mutations import MutationStatus
 from gateway.faults import topics
-from gateway.faults.clients import Clients, attempts
+from gateway.faults.clients import Clients, Stalled, attempts
 from gateway.faults.observations import Bill, Case, Firing, Status, View
 from gateway.faults.plan import BILLED, TOWNS, Plan
 from gateway.faults.site import Site
@@ -21,24 +22,35 @@ from gateway.sandbox.parties.register import Register
 from gateway.sandbox.parties.supplier import Supplier
 
 _AUDITED = 100
-_BACKLOG_SECONDS = 600
+_BACKLOG_SECONDS = 1800
+_STANDSTILL_SECONDS = 120
 
 
 async def rest(site: Site, clients: Clients, quiet_seconds: float) -> None:
     """Until no consumer is behind, no call waits, and nothing was published for so long."""
+    backlog, since = "", monotonic()
     async for _ in attempts("coming to rest", pause=0.5, seconds=_BACKLOG_SECONDS):
-        if await _is_idle(site, clients):
+        if (now := await _backlog(site, clients)) != backlog:
+            backlog, since = now, monotonic()
+        if not backlog:
             before = await topics.ends(site)
             await asyncio.sleep(quiet_seconds)
-            if await _is_idle(site, clients) and await topics.ends(site) == before:
+            if not await _backlog(site, clients) and await topics.ends(site) == before:
                 return
+        elif monotonic() - since > _STANDSTILL_SECONDS:
+            raise Stalled(f"for {_STANDSTILL_SECONDS} seconds, {backlog}")
 
 
-async def _is_idle(site: Site, clients: Clients) -> bool:
-    for state in ("pending", "sending"):
-        if await clients.call("GET", "/v1/deliveries", params={"state": state, "limit": 1}):
-            return False
-    return not await topics.lag(site)
+async def _backlog(site: Site, clients: Clients) -> str:
+    """What is in hand, in words that change as the work goes on."""
+    for state in ("sending", "pending"):
+        for call in await clients.call(
+            "GET", "/v1/deliveries", params={"state": state, "limit": 1}
+        ):
+            which = f"the call {call['id']} to {call['destination']} for {call['subject']}"
+            return f"{which} is {state} after {call['attempts']} tries: {call['last_error']}"
+    lags = await topics.lag(site)
+    return ", ".join(f"{consumer} is {lag} behind" for consumer, lag in lags.items() if lag)
 
 
 async def view(site: Site, clients: Clients, plan: Plan) -> View:

@@ -137,7 +137,7 @@ async def _conclude(site: Site, clients: Clients, plan: Plan, options: Options) 
 async def _replay(site: Site, clients: Clients, plan: Plan) -> Replay:
     await site.keeper.stop(*site.gateways)
     await topics.rewind(site)
-    records = await topics.lag(site)
+    records = sum((await topics.lag(site)).values())
     del site.gateways[1:]
     await site.keeper.revive(*site.gateways)
     await observing.rest(site, clients, _QUIET_SECONDS)

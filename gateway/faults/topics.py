@@ -39,13 +39,13 @@ async def read(site: Site, topic: Topic) -> list[tuple[str, Any]]:
     return found
 
 
-async def lag(site: Site) -> int:
-    total = 0
+async def lag(site: Site) -> dict[str, int]:
+    lags = {}
     async for _ in attempts("reading the consumers' lag"):
         with suppress(KafkaError):
-            total = sum((await site.cluster.lag(site.consumers)).values())
+            lags = await site.cluster.lag(site.consumers)
             break
-    return total
+    return lags
 
 
 async def rewind(site: Site) -> None:
