@@ -1,12 +1,14 @@
-"""SOAP calls over TLS with a client certificate, and whether a failed one can have arrived."""
+"""SOAP calls over TLS with a client certificate, and whether a failed one can have had effect."""
 
 import asyncio
 import ssl
+from datetime import timedelta
 from pathlib import Path
 
 import httpx
 from pydantic import SecretStr
 
+from adapters.calls import retry_after
 from adapters.edsn import soap
 from adapters.edsn.settings import EdsnSettings
 from adapters.files import Unreadable
@@ -14,12 +16,24 @@ from adapters.http import Lines, read_up_to
 from adapters.safe_xml import MAX_BYTES
 from contracts.settings import SettingsError
 
+# By HTTP's own rules these turn a request away before anything acts on it. A 503 is not among
+# them: proxies also give it when the line behind them breaks halfway.
+_TURNED_AWAY = {301, 307, 308, 401, 403, 404, 405, 407, 413, 415, 421, 429}
+
 
 class CallFailed(Exception):
-    def __init__(self, detail: str, *, may_have_arrived: bool, response: bytes | None = None):
+    def __init__(
+        self,
+        detail: str,
+        *,
+        may_have_acted: bool,
+        response: bytes | None = None,
+        retry_after: timedelta | None = None,
+    ) -> None:
         super().__init__(detail)
-        self.may_have_arrived = may_have_arrived
+        self.may_have_acted = may_have_acted
         self.response = response
+        self.retry_after = retry_after
 
 
 def _tls(
@@ -79,18 +93,22 @@ class Client:
                 reply = await read_up_to(MAX_BYTES, response)
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
             detail = f"no connection to EDSN: {str(error) or type(error).__name__}"
-            raise CallFailed(detail, may_have_arrived=False) from None
+            raise CallFailed(detail, may_have_acted=False) from None
         except (httpx.HTTPError, OSError) as error:
             if _certificate_refused(error):
                 detail = "EDSN refuses the client certificate"
-                raise CallFailed(detail, may_have_arrived=False) from None
+                raise CallFailed(detail, may_have_acted=False) from None
             detail = f"no answer from EDSN: {type(error).__name__}"
-            raise CallFailed(detail, may_have_arrived=True) from None
+            raise CallFailed(detail, may_have_acted=True) from None
         if len(reply) > MAX_BYTES:
-            raise CallFailed(f"EDSN's reply is over {MAX_BYTES:,} bytes", may_have_arrived=True)
+            raise CallFailed(f"EDSN's reply is over {MAX_BYTES:,} bytes", may_have_acted=True)
         if response.status_code != 200:
-            detail = f"HTTP {response.status_code}{_fault(reply)}"
-            raise CallFailed(detail, may_have_arrived=True, response=reply)
+            raise CallFailed(
+                f"HTTP {response.status_code}{_fault(reply)}",
+                may_have_acted=response.status_code not in _TURNED_AWAY,
+                response=reply,
+                retry_after=retry_after(response.headers.get("Retry-After")),
+            )
         return reply
 
 

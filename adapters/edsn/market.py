@@ -82,8 +82,8 @@ class Edsn:
         try:
             response = await self._client.send(operation, request)
         except CallFailed as failure:
-            result: Result = "unknown" if failure.may_have_arrived else "retry"
-            return Outcome(result, str(failure), request, failure.response)
+            result: Result = "unknown" if failure.may_have_acted else "retry"
+            return Outcome(result, str(failure), request, failure.response, failure.retry_after)
         try:
             reasons, dossier = _answer(order, operation, response)
         except Unreadable as error:

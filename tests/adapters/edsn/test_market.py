@@ -146,6 +146,14 @@ async def test_a_request_that_may_have_arrived_is_unknown(connect, edsn, simulat
     assert [event.kind for event in await polled(edsn)] == ["confirmed"] * acted
 
 
+async def test_only_a_status_that_turns_the_request_away_means_retry(edsn, simulator):
+    results = {}
+    for status in (401, 403, 404, 429, 400, 500, 502, 503, 504):
+        simulator.fail(status)
+        results[status] = (await send(edsn, order(grid_operator=GRID_OPERATOR))).result
+    assert list(results.values()) == ["retry"] * 4 + ["unknown"] * 5, results
+
+
 async def test_master_data_shows_what_a_dropped_reply_said(edsn, simulator, clock):
     assert await edsn.look_up(EAN, Attributes()) is None
     await send(edsn, order())
