@@ -4,12 +4,12 @@ from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from urllib.parse import quote
 
-import httpx
 from pydantic import ConfigDict, Field, RootModel
 
+from adapters.feeds import FeedUnavailable
 from adapters.meter_feeds.settings import KenterSettings, WebFeedSettings
 from adapters.meter_feeds.values import Point, place, series_of
-from adapters.meter_feeds.web import FeedUnavailable, Fetched, Web, measured, parse
+from adapters.meter_feeds.web import Fetched, Web, measured, parse
 from contracts.base import Model
 from contracts.calendars import end_of, start_of
 from contracts.identifiers import Direction
@@ -115,7 +115,7 @@ class Kenter:
 
     async def _sign_in(self) -> str:
         account = self._account
-        assert account.client_secret is not None
+        assert account.client_id and account.client_secret
         form = {
             "grant_type": "client_credentials",
             "scope": "meetdata.read",
@@ -123,7 +123,7 @@ class Kenter:
             "client_secret": account.client_secret.get_secret_value(),
         }
         try:
-            reply = await self._web.send(httpx.Request("POST", str(account.token_url), data=form))
+            reply = await self._web.post(str(account.token_url), form)
             return _Token.model_validate_json(reply).access_token
         except FeedUnavailable as error:
             raise FeedUnavailable(f"signing in failed: {error}") from None

@@ -2,25 +2,18 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, HttpUrl, SecretStr, StringConstraints, model_validator
+from pydantic import Field, SecretStr, StringConstraints, model_validator
 
+from adapters.feeds import SecureUrl
 from contracts.settings import Settings
 
-
-def _encrypted(url: HttpUrl) -> HttpUrl:
-    if url.scheme != "https" and url.host not in ("127.0.0.1", "localhost", "[::1]"):
-        raise ValueError("must start with https://")
-    return url
-
-
-Url = Annotated[HttpUrl, AfterValidator(_encrypted)]
 ReasonCode = Annotated[str, StringConstraints(pattern=r"^\w{3}$")]
 
 
 class WebFeedSettings(Settings):
     needs: ClassVar[tuple[str, ...]] = ()
 
-    url: Url | None = None
+    url: SecureUrl | None = None
     requests_per_second: float = Field(2, gt=0, le=1000)
     backfill_days: int = Field(14, ge=1, le=800, description="How far back gaps are asked for")
     recheck_days: int = Field(3, ge=0, le=100, description="How far back whole days may change")
@@ -37,7 +30,7 @@ class KenterSettings(WebFeedSettings):
     prefix = "MARKTPOORT_KENTER_"
     needs = ("token_url", "client_id", "client_secret")
 
-    token_url: Url | None = None
+    token_url: SecureUrl | None = None
     client_id: str | None = None
     client_secret: SecretStr | None = None
 
@@ -67,7 +60,7 @@ class P4Settings(Settings):
 
     prefix = "MARKTPOORT_P4_"
 
-    url: Url | None = None
+    url: SecureUrl | None = None
     intervals: bool = Field(False, description="Also quarter-hours, which customers must allow")
     backfill_days: int = Field(9, ge=1, le=39)
 

@@ -1,34 +1,21 @@
 """Feeds that answer over HTTP with JSON, one day at a time."""
 
-import asyncio
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Protocol, TypeVar
 
-import httpx
 from pydantic import BaseModel, ValidationError
 
-from adapters.calls import retry_after
+from adapters.feeds import Answer, FeedClient, FeedUnavailable
 from adapters.files import Unreadable
-from adapters.http import Pace, read_up_to
 from adapters.meter_feeds.settings import WebFeedSettings
 from contracts.base import problems_of
 from contracts.metering import MeterData, ProfileFractions, Series
 
 M = TypeVar("M", bound=BaseModel)
-
-MAX_BYTES = 32 * 1024 * 1024
-_TIMEOUT_SECONDS = 60
-
-
-class FeedUnavailable(Exception):
-    """The feed cannot be asked just now. The message holds no secret."""
-
-    def __init__(self, message: str, status: int | None = None) -> None:
-        super().__init__(message)
-        self.status = status
 
 
 @dataclass(frozen=True)
@@ -70,47 +57,32 @@ def parse(model: type[M], reply: bytes) -> M:
 
 
 class Web:
-    """Keeps to a rate, and to a `Retry-After`. Follows no redirect, which would leak a key."""
+    """Gives only the replies with status 200, and keeps to a `Retry-After`."""
 
     def __init__(self, name: str, settings: WebFeedSettings) -> None:
-        self._name = name
+        self._client = FeedClient(name, settings.requests_per_second)
         self._base = str(settings.url).rstrip("/")
-        self._pace = Pace(settings.requests_per_second)
         self._blocked_until = 0.0
-        self._http: httpx.AsyncClient | None = None
-
-    async def aclose(self) -> None:
-        if self._http:
-            await self._http.aclose()
+        self.aclose = self._client.aclose
 
     async def get(
         self,
         path: str,
-        params: Mapping[str, str] | None = None,
+        query: Mapping[str, str] | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> bytes:
-        request = httpx.Request("GET", self._base + path, params=params, headers=headers)
-        return await self.send(request)
+        return await self._send(partial(self._client.ask, self._base + path, query, headers))
 
-    async def send(self, request: httpx.Request) -> bytes:
+    async def post(self, url: str, form: Mapping[str, str]) -> bytes:
+        return await self._send(partial(self._client.ask, url, form=form))
+
+    async def _send(self, ask: Callable[[], Awaitable[Answer]]) -> bytes:
+        name = self._client.name
         if (blocked := self._blocked_until - time.monotonic()) > 0:
-            raise FeedUnavailable(f"{self._name} asked us to wait {blocked:.0f} more seconds")
-        await self._pace.turn()
-        try:
-            async with asyncio.timeout(_TIMEOUT_SECONDS):
-                return await self._exchange(request)
-        except (httpx.HTTPError, TimeoutError) as error:
-            raise FeedUnavailable(f"no answer from {self._name}: {type(error).__name__}") from None
-
-    async def _exchange(self, request: httpx.Request) -> bytes:
-        # Loading the system's authorities takes a moment, which commands need not wait for.
-        self._http = self._http or httpx.AsyncClient(trust_env=False, timeout=None)
-        response = await self._http.send(request, stream=True)
-        reply = await read_up_to(MAX_BYTES, response)
-        if (status := response.status_code) != 200:
-            if wait := retry_after(response.headers.get("Retry-After")):
-                self._blocked_until = time.monotonic() + wait.total_seconds()
-            raise FeedUnavailable(f"{self._name} answers HTTP {status}", status)
-        if len(reply) > MAX_BYTES:
-            raise Unreadable(f"the reply is larger than {MAX_BYTES:,} bytes")
-        return reply
+            raise FeedUnavailable(f"{name} asked us to wait {blocked:.0f} more seconds")
+        status, reply, wait = await ask()
+        if status == 200:
+            return reply
+        if wait:
+            self._blocked_until = time.monotonic() + wait.total_seconds()
+        raise FeedUnavailable(f"{name} answers HTTP {status}", status)

@@ -1,27 +1,22 @@
 """Asking the price services over HTTP, within their rate limits."""
 
 import asyncio
-import logging
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Annotated, ClassVar
 
-import httpx
 from pydantic import AnyHttpUrl, BeforeValidator, Field, SecretStr, model_validator
 
-from adapters.calls import retry_after
+from adapters.feeds import FeedClient, FeedUnavailable, SecureUrl
 from adapters.files import Reader, Source, Unreadable
-from adapters.http import Pace, read_up_to
 from adapters.prices import energy_charts, energyzero, entsoe, readers
 from adapters.prices.content import QUARTER_HOURS_SINCE, NoPrices, PriceFile
 from contracts.calendars import start_of
 from contracts.settings import Settings
 
 GAS = "egsi.ttf"
-MAX_REPLY_BYTES = 32 * 1024 * 1024
 _LAST_OFFSET = 4800
 _BAN = timedelta(minutes=10)
 
@@ -31,7 +26,7 @@ class FeedSettings(Settings):
 
     prefix = "MARKTPOORT_PRICES_"
 
-    entsoe_url: AnyHttpUrl | None = None
+    entsoe_url: SecureUrl | None = None
     entsoe_token: SecretStr | None = None
     energy_charts_url: AnyHttpUrl | None = None
     energyzero_url: AnyHttpUrl | None = None
@@ -49,38 +44,17 @@ class FeedSettings(Settings):
         return self
 
 
-class FeedError(Exception):
-    """The feed failed. The message holds no address, since that may hold a token."""
-
-    def __init__(self, message: str, pause: timedelta | None = None) -> None:
-        super().__init__(message)
-        self.pause = pause
-
-
 @dataclass(frozen=True)
 class Reply:
     data: bytes
     prices: PriceFile
 
 
-class _HideQueries(logging.Filter):
-    """httpx logs every address that it asks, and ENTSO-E wants its token in the query."""
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        record.msg = re.sub(r"(?<=\?)\S+|(?<=//)[^/\s]+(?=@)", "…", record.getMessage())
-        record.args = ()
-        return True
-
-
-logging.getLogger("httpx").addFilter(_HideQueries())
-
-
 @dataclass
 class Feed(ABC):
     name: str
     url: str = field(repr=False)
-    client: httpx.AsyncClient
-    pace: Pace
+    client: FeedClient
     token: SecretStr | None = None
 
     subjects: ClassVar[tuple[str, ...]] = ()
@@ -89,32 +63,20 @@ class Feed(ABC):
 
     @abstractmethod
     async def fetch(self, subject: str, first: date, until: date) -> list[Reply]:
-        """What it has for these local days: maybe less, more or nothing. Raises `FeedError`."""
+        """What it has for these local days: maybe less, more or nothing."""
 
     async def _get(
         self, query: Mapping[str, str], headers: Mapping[str, str] | None = None, url: str = ""
     ) -> tuple[int, bytes]:
-        await self.pace.turn()
-        try:
-            asked = httpx.URL(url or self.url).copy_merge_params(query)
-            async with (
-                asyncio.timeout(120),
-                self.client.stream("GET", asked, headers=headers) as got,
-            ):
-                data = await read_up_to(MAX_REPLY_BYTES, got)
-        except (httpx.HTTPError, httpx.InvalidURL, TimeoutError) as error:
-            raise FeedError(f"no reply ({type(error).__name__})") from None
-        if len(data) > MAX_REPLY_BYTES:
-            raise FeedError(f"the reply is over {MAX_REPLY_BYTES:,} bytes")
-        status, pause = got.status_code, retry_after(got.headers.get("Retry-After"))
+        status, data, pause = await self.client.ask(url or self.url, query, headers)
         if status == 429:
-            raise FeedError("HTTP 429: too many requests", pause or _BAN)
+            raise FeedUnavailable("HTTP 429: too many requests", status, pause or _BAN)
         if status in (401, 403):
-            raise FeedError(
-                f"HTTP {status}: access is refused; check the token", timedelta(hours=1)
+            raise FeedUnavailable(
+                f"HTTP {status}: access is refused; check the token", status, timedelta(hours=1)
             )
         if status not in (200, 204, 400, 404):
-            raise FeedError(f"HTTP {status}", pause)
+            raise FeedUnavailable(f"HTTP {status}", status, pause)
         return status, data
 
     async def _read(self, status: int, data: bytes, *formats: Reader) -> list[Reply]:
@@ -128,9 +90,9 @@ class Feed(ABC):
         except NoPrices:
             return []
         except Unreadable as error:
-            raise FeedError(self._without_token(f"HTTP {status}: {error}")) from None
+            raise FeedUnavailable(self._without_token(f"HTTP {status}: {error}")) from None
         if status != 200 or not isinstance(found, PriceFile):
-            raise FeedError(f"HTTP {status}: the reply holds no prices in a known format")
+            raise FeedUnavailable(f"HTTP {status}: the reply holds no prices in a known format")
         return [Reply(data, found)]
 
     def _without_token(self, text: str) -> str:
@@ -210,7 +172,7 @@ def feeds_of(settings: FeedSettings) -> list[Feed]:
     ]
     per_second = settings.requests_per_minute / 60
     return [
-        kind(name, str(url), httpx.AsyncClient(timeout=60), Pace(per_second), token)
+        kind(name, str(url), FeedClient(name, per_second), token)
         for kind, name, url, token in kinds
         if url
     ]

@@ -3,8 +3,9 @@
 from datetime import date, timedelta
 from hashlib import sha256
 
+from adapters.feeds import FeedUnavailable
 from adapters.files import Unreadable
-from adapters.meter_feeds.web import DayFeed, FeedUnavailable, Fetched
+from adapters.meter_feeds.web import DayFeed, Fetched
 from gateway.connections import store as connections
 from gateway.meter_feeds import handover, store
 from gateway.meter_feeds.rules import Asked, days_before, is_due

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
-from adapters.prices.feeds import Feed, FeedError, Published, Reply
+from adapters.feeds import FeedUnavailable
+from adapters.prices.feeds import Feed, Published, Reply
 from contracts.base import Problem
 from contracts.calendars import local_day
 from gateway.prices import feed_store, intake, rules, store
@@ -54,7 +55,7 @@ class Poller:
                 raise
             # Whatever is wrong with one feed's replies, the next feed gets its turn.
             log.warning("the price feed %s failed: %s", feed.name, error)
-            pause = error.pause if isinstance(error, FeedError) else None
+            pause = error.pause if isinstance(error, FeedUnavailable) else None
             return replace(
                 state,
                 failing_since=state.failing_since or now,

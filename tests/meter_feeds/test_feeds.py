@@ -7,8 +7,8 @@ from uuid import uuid4
 import pytest
 
 from adapters.edsn import soap
+from adapters.feeds import FeedUnavailable
 from adapters.meter_feeds.kenter import Kenter
-from adapters.meter_feeds.web import FeedUnavailable
 from contracts.connections import Attributes
 from gateway.connections import store as connections
 from gateway.connections.rules import Fact

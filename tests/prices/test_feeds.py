@@ -1,20 +1,22 @@
 """The pollers against the simulated services, over HTTP."""
 
 import logging
+from contextlib import aclosing
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import pairwise
 
 import httpx
 import pytest
 
 from adapters import http
+from adapters.feeds import FeedUnavailable
 from adapters.files import Source
-from adapters.prices import feeds
-from adapters.prices.feeds import FeedError, FeedSettings, feeds_of
+from adapters.prices.feeds import FeedSettings, feeds_of
 from adapters.reading import read
 from contracts.calendars import start_of
+from contracts.settings import SettingsError
 from gateway.prices import feed_store, intake, rules, store
+from gateway.runtime.logs import configure_logging
 from gateway.sandbox.parties.exchanges import Exchanges, invented
 from gateway.sandbox.parties.exchanges.party import TOKEN
 from gateway.sandbox.server import Sandbox
@@ -179,40 +181,44 @@ async def test_exports_read_back_the_same_and_licensed_figures_stay_with_the_sta
 
 
 async def test_entsoe_is_paged_across_the_switch_to_quarters_with_its_token_out_of_the_log(
-    exchanges, entsoe, caplog
+    exchanges, entsoe, caplog, monkeypatch
 ):
-    caplog.set_level(logging.INFO, "httpx")
+    monkeypatch.setattr(logging, "basicConfig", lambda **_: None)
+    configure_logging("DEBUG")
+    caplog.set_level(logging.DEBUG)
     first, until = date(2025, 9, 1), date(2025, 11, 1)
     replies = await entsoe.fetch("DE-LU", first, until)
     days = [day for reply in replies for day in rules.day_prices(reply.prices, None)[0]]
     assert exchanges.requests["entsoe"] == 2
     assert [cents for day in days for cents in day.cents] == invented_cents("DE-LU", first, until)
-    assert "/exchanges/entsoe" in caplog.text and TOKEN not in caplog.text
+    assert TOKEN not in caplog.text
 
 
 async def test_no_data_is_no_failure_but_a_wrong_token_is(entsoe):
     assert await entsoe.fetch("NL", date(2027, 7, 1), date(2027, 7, 2)) == []
-    with pytest.raises(FeedError, match="check the token"):
+    with pytest.raises(FeedUnavailable, match="check the token"):
         await replace(entsoe, token=None).fetch("NL", TODAY, TOMORROW)
 
 
-async def test_requests_are_spaced_by_the_rate_limit(monkeypatch):
-    clock, asked_at = [0.0], []
+async def test_requests_are_spaced_by_the_rate_limit(exchanges, monkeypatch):
+    waits = []
 
     async def sleep(seconds):
-        clock[0] += seconds
-
-    def answer(request):
-        asked_at.append(clock[0])
-        return httpx.Response(404)
+        waits.append(seconds)
 
     monkeypatch.setattr(http, "sleep", sleep)
-    monkeypatch.setattr(http, "monotonic", lambda: clock[0])
-    async with httpx.AsyncClient(transport=httpx.MockTransport(answer)) as client:
-        feed = feeds.EnergyCharts("energy-charts", "http://example.org", client, http.Pace(0.5))
+    monkeypatch.setattr(http, "monotonic", lambda: sum(waits))
+    slow = exchanges.env() | {"MARKTPOORT_PRICES_REQUESTS_PER_MINUTE": "30"}
+    feed = feeds_of(FeedSettings.load(slow))[1]
+    async with aclosing(feed.client):
         for _ in range(3):
-            assert await feed.fetch("NL", TODAY, TOMORROW) == []
-    assert [later - earlier for earlier, later in pairwise(asked_at)] == [2, 2]
+            assert await feed.fetch("NL", date(2027, 7, 1), date(2027, 7, 2)) == []
+    assert waits == [0, 2, 2]
+
+
+def test_entsoe_s_token_is_never_sent_in_the_clear():
+    with pytest.raises(SettingsError, match="ENTSOE_URL: must start with https"):
+        FeedSettings.load({"MARKTPOORT_PRICES_ENTSOE_URL": "http://entsoe.invalid/api"})
 
 
 @pytest.mark.parametrize(

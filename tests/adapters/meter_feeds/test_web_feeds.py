@@ -1,15 +1,16 @@
 """Kenter, Fudura and the fractions API against their simulators, over HTTP."""
 
+import asyncio
 import json
 from datetime import date
 
 import pytest
 
+from adapters.feeds import FeedUnavailable
 from adapters.files import Unreadable
 from adapters.meter_feeds import fractions_api, kenter
 from adapters.meter_feeds.fudura import Fudura
 from adapters.meter_feeds.settings import FractionsSettings, FuduraSettings, KenterSettings
-from adapters.meter_feeds.web import FeedUnavailable
 from contracts.calendars import start_of
 from contracts.settings import SettingsError
 from gateway.sandbox.parties.meters import Meters
@@ -98,9 +99,7 @@ async def test_fractions_fill_their_day_exactly(meters, connect):
 
 
 async def test_a_retry_after_is_kept_to(meters, connect, monkeypatch):
-    monkeypatch.setattr(
-        "adapters.meter_feeds.web.retry_after", lambda _: quarters(JUNE)[1] - start_of(JUNE)
-    )
+    monkeypatch.setattr("adapters.feeds.retry_after", lambda _: quarters(JUNE)[1] - start_of(JUNE))
     feed = connect("fudura")
     meters.fail(429)
     with pytest.raises(FeedUnavailable, match="HTTP 429"):
@@ -108,6 +107,25 @@ async def test_a_retry_after_is_kept_to(meters, connect, monkeypatch):
     meters.recover()
     with pytest.raises(FeedUnavailable, match="asked us to wait"):
         await feed.subjects()
+
+
+async def test_a_feed_goes_through_the_proxy_unless_it_is_on_this_machine(connect, monkeypatch):
+    asked = []
+
+    async def proxy(reader, writer):
+        asked.append(await reader.readline())
+        writer.close()
+
+    async with await asyncio.start_server(proxy, "127.0.0.1", 0) as server:
+        address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        for name in ("http_proxy", "https_proxy"):
+            monkeypatch.setenv(name, f"http://{address}")
+        monkeypatch.setenv("no_proxy", "")
+        await connect("fudura").subjects()
+        monkeypatch.setattr("adapters.feeds._LOOPBACK", ())
+        with pytest.raises(FeedUnavailable, match="no reply from Fudura"):
+            await connect("fudura", MARKTPOORT_FUDURA_URL=f"https://{address}").subjects()
+    assert asked == [f"CONNECT {address} HTTP/1.1\r\n".encode()]
 
 
 def test_a_feed_needs_tls_and_its_credentials():
