@@ -1,8 +1,8 @@
-"""The protocol that each country's market adapter fills."""
+"""The protocol that each country's market adapter fills, and what they share."""
 
 from collections.abc import Awaitable, Callable
 from datetime import date
-from typing import Protocol
+from typing import Any, Protocol
 
 from adapters.calls import Outcome
 from adapters.files import Unreadable
@@ -10,6 +10,9 @@ from contracts.connections import Attributes
 from contracts.identifiers import Country
 from contracts.market import MarketEvent, MarketOrder, MasterData, Step
 from contracts.mutations import Reason
+
+Keep = Callable[[bytes], Awaitable[None]]
+"""Stores a polled reply for good."""
 
 
 class MarketUnavailable(Exception):
@@ -40,7 +43,7 @@ class Market(Protocol):
     async def submit(self, order: MarketOrder, step: str) -> Outcome:
         """Send one step, once. A `done` outcome carries the answer's `MarketEvent`s."""
 
-    async def poll(self, keep: Callable[[bytes], Awaitable[None]]) -> None:
+    async def poll(self, keep: Keep) -> None:
         """Fetch what is waiting, handing each reply to `keep` before it is read or let go."""
 
     def read(self, reply: bytes) -> list[MarketEvent]:
@@ -48,3 +51,8 @@ class Market(Protocol):
 
     async def look_up(self, connection: str, known: Attributes) -> MasterData | None:
         """The register's view, or `None` where it has none to give. Raises `MarketUnavailable`."""
+
+
+def event_for(order: MarketOrder, kind: str, step: str, **more: Any) -> MarketEvent:
+    about = order.model_dump(include={"connection", "reference", "type", "effective_date"})
+    return MarketEvent.model_validate({"kind": kind, "step": step, **about, **more})

@@ -7,12 +7,11 @@ from adapters.calls import Outcome, Result
 from adapters.edsn import replies, requests, soap, windows
 from adapters.edsn.client import CallFailed, Client
 from adapters.edsn.names import shorten
-from adapters.edsn.polling import Keep, Poller
+from adapters.edsn.polling import Poller
 from adapters.edsn.reasons import NOT_OUR_SUPPLY, OUR_REMEDIES, UNKNOWN_CONNECTION
 from adapters.edsn.settings import EdsnSettings
 from adapters.files import Unreadable
-from adapters.market import MarketUnavailable
-from adapters.market_events import event_for
+from adapters.market import Keep, MarketUnavailable, event_for
 from contracts.connections import Attributes
 from contracts.identifiers import Country
 from contracts.market import MarketEvent, MarketOrder, MasterData, Step

@@ -5,9 +5,8 @@ from collections.abc import Awaitable, Callable, Iterable
 from adapters.edsn import soap
 from adapters.edsn.client import CallFailed
 from adapters.files import Unreadable
-from adapters.market import MarketUnavailable
+from adapters.market import Keep, MarketUnavailable
 
-Keep = Callable[[bytes], Awaitable[None]]
 Fetch = Callable[[], Awaitable[bytes]]
 
 MAX_ROUNDS = 50

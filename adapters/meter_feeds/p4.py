@@ -8,9 +8,9 @@ from uuid import uuid4
 
 from adapters.edsn import EdsnSettings, soap
 from adapters.edsn.client import CallFailed, Client
-from adapters.edsn.polling import Keep, Poller
+from adapters.edsn.polling import Poller
 from adapters.files import Unreadable
-from adapters.market import MarketUnavailable
+from adapters.market import Keep, MarketUnavailable
 from adapters.meter_feeds.settings import P4Settings
 from adapters.meter_feeds.signing import Signer
 

@@ -10,8 +10,6 @@ from adapters.utilmd.folders import Folders
 from adapters.utilmd.settings import Sector, UtilmdSettings
 from contracts.market import MarketEvent
 
-_WRONG_RECEIVER, _TEST_INDICATOR, DUPLICATE = "7", "25", "26"
-
 
 @dataclass
 class Incoming:
@@ -58,7 +56,7 @@ class Reception:
             if envelope.receiver.code == self._settings.supplier(sector):
                 return sector
         message = f"interchange {envelope.reference} is for {envelope.receiver.code}, not for us"
-        raise EdifactError(message, _WRONG_RECEIVER)
+        raise EdifactError(message, messages.WRONG_RECEIVER)
 
     def _interchange(self, interchange: Interchange, incoming: Incoming) -> None:
         envelope, settings = interchange.envelope, self._settings
@@ -67,7 +65,8 @@ class Reception:
         sector = self._sector(envelope)
         if envelope.is_test != settings.test:
             kind = "a test" if envelope.is_test else "no test, but this gateway is"
-            raise EdifactError(f"interchange {envelope.reference} is {kind}", _TEST_INDICATOR)
+            message = f"interchange {envelope.reference} is {kind}"
+            raise EdifactError(message, messages.TEST_INDICATOR)
         incoming.envelopes.append(envelope)
         verdicts: list[writing.Verdict] = []
         types = {document.type for document in interchange.documents}

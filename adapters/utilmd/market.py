@@ -1,9 +1,7 @@
 """The German grid operators as one `Market`."""
 
 import asyncio
-import shutil
-import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import TypeVar
@@ -11,12 +9,12 @@ from typing import TypeVar
 from adapters.calls import Outcome
 from adapters.edifact.reader import MAX_BYTES
 from adapters.files import Unreadable
-from adapters.folders import put, waiting
-from adapters.market import MarketUnavailable
-from adapters.market_events import event_for
+from adapters.folders import opened, put, put_aside, unique, waiting
+from adapters.market import Keep, MarketUnavailable, event_for
 from adapters.utilmd import reasons, requests, windows
 from adapters.utilmd.folders import Folders
-from adapters.utilmd.incoming import DUPLICATE, Incoming, Reception
+from adapters.utilmd.incoming import Incoming, Reception
+from adapters.utilmd.messages import DUPLICATE
 from adapters.utilmd.settings import UtilmdSettings
 from contracts.connections import Attributes
 from contracts.identifiers import Country
@@ -78,7 +76,7 @@ class Utilmd:
         handed_over = event_for(order, "acknowledged", step, dossier=file.reference)
         return Outcome("done", file.name, file.data, messages=[handed_over])
 
-    async def poll(self, keep: Callable[[bytes], Awaitable[None]]) -> None:
+    async def poll(self, keep: Keep) -> None:
         """A file leaves the inbox, and is acknowledged, only after `keep` has it."""
         failures = []
         for path in await _on_disk(lambda: waiting(self._folders.inbox)):
@@ -89,21 +87,18 @@ class Utilmd:
         if failures:
             raise MarketUnavailable(failures[0])
 
-    async def _take(self, path: Path, keep: Callable[[bytes], Awaitable[None]]) -> None:
-        if (opened := await _on_disk(lambda: self._open(path))) is None:
+    async def _take(self, path: Path, keep: Keep) -> None:
+        if (examined := await _on_disk(lambda: self._open(path))) is None:
             return
-        data, incoming = opened
+        data, incoming = examined
         if incoming.concerns_us:
             await keep(data)
         await _on_disk(lambda: self._finish(path, data, incoming))
 
     def _open(self, path: Path) -> tuple[bytes, Incoming] | None:
-        try:
-            with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
-            age = time.time() - path.stat().st_mtime
-        except FileNotFoundError:
+        if (file := opened(path, MAX_BYTES)) is None:
             return None
+        data, age = file
         if len(data) > MAX_BYTES:
             return data[:4096], Incoming(broken=True, concerns_us=True)
         incoming = self._reception.examine(data)
@@ -121,11 +116,11 @@ class Utilmd:
         for reply in incoming.replies:
             folders.send(reply)
         if incoming.broken:
-            shutil.move(path, folders.refused / f"{time.time_ns()}_{path.name[-200:]}")
+            put_aside(path, folders.refused)
             return
         if incoming.concerns_others:
             taken = (folders.forward / path.name).exists()
-            put(folders.forward, f"{time.time_ns()}_{path.name}" if taken else path.name, data)
+            put(folders.forward, unique(path.name) if taken else path.name, data)
         for envelope in incoming.envelopes if incoming.concerns_us else ():
             folders.file_away(envelope, data)
         path.unlink(missing_ok=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from adapters.edifact import Envelope, read_interchanges
 from adapters.utilmd.folders import Folders
-from adapters.utilmd.messages import Receipt, Transaction, transactions
+from adapters.utilmd.messages import DUPLICATE, Receipt, Transaction, transactions
 from adapters.utilmd.reasons import reason
 from adapters.utilmd.requests import REASONS
 from adapters.utilmd.writing import reference_for
@@ -21,7 +21,6 @@ _INQUIRIES = {
     "016": "Ein anderer Lieferant kündigt die Marktlokation zum {day}",
 }
 HANDLED = frozenset({*_CONFIRMATIONS, *_REJECTIONS, *_ENDINGS, *_INQUIRIES})
-_DUPLICATE = "26"
 
 
 class Unusable(Exception):
@@ -72,7 +71,7 @@ def of_receipt(folders: Folders, envelope: Envelope, receipt: Receipt) -> list[M
             "",
         )
     # A duplicate means that an earlier copy did arrive.
-    if receipt.accepted or (receipt.type, receipt.codes) == ("CONTRL", [_DUPLICATE]):
+    if receipt.accepted or (receipt.type, receipt.codes) == ("CONTRL", [DUPLICATE]):
         return [asked.event("acknowledged", dossier=f"{receipt.type} {envelope.reference}")]
     reasons = [reason(receipt.type, code, receipt.remark) for code in receipt.codes or [""]]
     return [asked.event("rejected", reasons=reasons)]

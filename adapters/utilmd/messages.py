@@ -8,6 +8,8 @@ from adapters.edifact import Document, EdifactError, Segment, read_dtm
 from contracts.calendars import local_day
 
 TYPES = ("UTILMD", "CONTRL", "APERAK")
+WRONG_RECEIVER, TEST_INDICATOR, DUPLICATE = "7", "25", "26"
+"""A CONTRL's codes for an interchange whose syntax is sound."""
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from typing import TypeVar
 from uuid import UUID
 
 from adapters.edsn import soap
-from adapters.edsn.polling import Keep
 from adapters.files import Unreadable
-from adapters.market import MarketUnavailable
+from adapters.market import Keep, MarketUnavailable
 from contracts.base import Message
 from gateway.meter_feeds import store
 from gateway.runtime import audit

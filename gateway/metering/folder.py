@@ -1,18 +1,17 @@
 """MSCONS from the folder that the AS4 gateway fills."""
 
 import asyncio
-import time
 from pathlib import Path
 
 from adapters.edifact.reader import MAX_BYTES
 from adapters.files import Source, Unreadable
-from adapters.folders import waiting
+from adapters.folders import opened, put_aside, waiting
 from adapters.meter_files import MeterFile
 from adapters.mscons.readers import read_mscons
 from contracts.base import Problem
 from gateway.metering import intake
 from gateway.runtime.database import Database
-from gateway.runtime.errors import describe
+from gateway.runtime.errors import describe, is_outage
 from gateway.tasks import open_task
 
 REFUSED = "meter-file-refused"
@@ -29,19 +28,35 @@ class Folder:
         self._db, self._path, self._settle_seconds = db, path, settle_seconds
 
     async def poll(self) -> None:
+        """A file that fails stays, and fails the job once the others have had their turn."""
+        failure = None
         for path in await asyncio.to_thread(waiting, self._path):
-            data, age = await asyncio.to_thread(_opened, path)
             try:
-                content = await asyncio.to_thread(read_mscons, Source(path.name, data))
-            except Exception as error:  # one file, whatever it holds, must not stop the next
-                cause = str(error) if isinstance(error, Unreadable) else describe(error)
-                content = MeterFile(problems=[Problem(message=cause)])
-            if not (content and content.messages) and age < self._settle_seconds:
-                continue  # it may still be being written
-            if content is not None:
-                await self._store(path.name, data, content)
-            aside = "other" if content is None else "refused" if len(data) > MAX_BYTES else None
-            await asyncio.to_thread(_remove, path, aside)
+                await self._take(path)
+            except Exception as error:
+                if is_outage(error):
+                    raise
+                failure = failure or error
+        if failure:
+            raise failure
+
+    async def _take(self, path: Path) -> None:
+        if (file := await asyncio.to_thread(opened, path, MAX_BYTES)) is None:
+            return
+        data, age = file
+        try:
+            content = await asyncio.to_thread(read_mscons, Source(path.name, data))
+        except Exception as error:
+            cause = str(error) if isinstance(error, Unreadable) else describe(error)
+            content = MeterFile(problems=[Problem(message=cause)])
+        if not (content and content.messages) and age < self._settle_seconds:
+            return  # it may still be being written
+        if content is not None:
+            await self._store(path.name, data, content)
+        if aside := "other" if content is None else "refused" if len(data) > MAX_BYTES else None:
+            await asyncio.to_thread(put_aside, path, self._path / aside)
+        else:
+            await asyncio.to_thread(path.unlink, missing_ok=True)
 
     async def _store(self, name: str, data: bytes, content: MeterFile) -> None:
         async with self._db.transaction() as tx:
@@ -69,16 +84,3 @@ class Folder:
                     subject=subject,
                     link=f"/console/originals/{original}",
                 )
-
-
-def _opened(path: Path) -> tuple[bytes, float]:
-    with path.open("rb") as file:
-        return file.read(MAX_BYTES + 1), time.time() - path.stat().st_mtime
-
-
-def _remove(path: Path, aside: str | None) -> None:
-    if aside is None:
-        path.unlink(missing_ok=True)
-        return
-    (path.parent / aside).mkdir(exist_ok=True)
-    path.rename(path.parent / aside / f"{time.time_ns()}_{path.name[-200:]}")

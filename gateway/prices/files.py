@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from adapters.files import Source, Unreadable
-from adapters.folders import is_finished
+from adapters.folders import is_finished, opened
 from adapters.prices.content import PriceFile
 from adapters.reading import read
 from adapters.tables.sheets import MAX_BYTES
@@ -65,8 +65,9 @@ class Folder:
     async def _take(self, path: Path) -> None:
         name = storable(str(path.relative_to(self.path)))
         try:
-            problems = await self._store(Source(name, await asyncio.to_thread(_bytes_of, path)))
-        except (Unreadable, Refused, PermissionError, FileNotFoundError) as error:
+            file = await asyncio.to_thread(opened, path, MAX_BYTES)
+            problems = await self._store(Source(name, file[0])) if file else None
+        except (Unreadable, Refused, PermissionError) as error:
             problems = [str(error)]
         if problems is None:
             return
@@ -79,6 +80,8 @@ class Folder:
 
     async def _store(self, source: Source) -> list[str] | None:
         """The file's problems, or `None` if it was taken before."""
+        if len(source.data) > MAX_BYTES:
+            raise Unreadable(f"the file is larger than the limit of {MAX_BYTES:,} bytes")
         async with self.db.transaction() as tx:
             original = tx.keep(source.data, "application/octet-stream", source.name)
             if await store.has_file(tx.db, original):
@@ -91,9 +94,3 @@ class Folder:
         async with self.db.transaction("price folder") as tx:
             taken = await intake.take(tx, found, original, options)
         return [str(problem) for problem in found.problems + taken.problems]
-
-
-def _bytes_of(path: Path) -> bytes:
-    if path.stat().st_size > MAX_BYTES:
-        raise Unreadable(f"the file is larger than the limit of {MAX_BYTES:,} bytes")
-    return path.read_bytes()

@@ -4,6 +4,7 @@ import json
 from datetime import UTC, date, datetime, timedelta
 
 import openpyxl
+import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from click.testing import CliRunner
 
@@ -16,6 +17,7 @@ from contracts.metering import Cancellation, MeterData, ValidatedDays, day_start
 from gateway.access import Principal
 from gateway.cli.commands.export import command as export
 from gateway.imports.loading import import_now
+from gateway.metering.folder import Folder
 from gateway.metering.queries import load_curves
 from gateway.sandbox.parties.mscons import LoadProfiles
 from tests.metering.examples import (
@@ -132,6 +134,19 @@ async def test_mscons_from_a_folder_is_stored_and_a_cut_file_becomes_a_task(star
     [task] = await open_tasks(stage.host, "meter-file-refused")
     assert "cut off" in task["detail"]
     assert [path.name for path in folder.iterdir()] == ["other"]
+
+
+async def test_an_mscons_file_that_cannot_be_moved_does_not_hold_up_the_next(host, tmp_path):
+    await supply(host, MALO)
+    (tmp_path / "other").symlink_to("nowhere")
+    (tmp_path / "a.txt").write_text("no MSCONS")
+    (tmp_path / "b.txt").write_bytes(
+        write_load_profiles(ENVELOPE, [data(series(6), connection=MALO)])
+    )
+    with pytest.raises(FileExistsError, match="other"):
+        await Folder(host.db, tmp_path, settle_seconds=0).poll()
+    assert (await curve(host, connection=MALO))[0] == [6] * 96
+    assert [path.name for path in tmp_path.glob("*.txt")] == ["a.txt"]
 
 
 async def test_an_imported_table_needs_its_connection_and_takes_the_registers_commodity(host):
