@@ -28,7 +28,7 @@ Kind = Literal["date", "date-range", "clock", "clock-range", "number", "text", "
 DATED: tuple[Kind, ...] = ("date", "date-range")
 TIMED: tuple[Kind, ...] = (*DATED, "clock", "clock-range")
 
-_MAX_COLUMNS = 400
+MAX_COLUMNS = 400
 _RANGE = re.compile(
     r"(.*\d:\d\d\S*?)(?:\s+(?:-|–|bis|tot|to)\s+|[-–](?=\d\d?:\d\d$)(?<!:\d\d:\d\d-))(.+)"
 )
@@ -105,7 +105,7 @@ def kind_of(cell: Cell) -> Kind:
 
 def blocks_of(sheet: Sheet) -> list[Block]:
     """None where the sheet has no column of dates."""
-    if sheet.width > _MAX_COLUMNS:
+    if sheet.width > MAX_COLUMNS:
         return []
     kinds = [column_kind(sheet.rows, index) for index in range(sheet.width)]
     if not set(kinds) & set(DATED):

@@ -112,6 +112,11 @@ class _Reading:
         mark = times.block.decimal_mark(cells, self.options)
         values = {each.row.number: self._value(each.row, channel.columns, mark) for each in rows}
         are_counters = not unit.is_power and self._are_counters(channel, values)
+        if are_counters and len(channel.columns) > 1:
+            # A sum that lacks one tariff's counter would make the next rise that whole counter.
+            for row in (each.row for each in rows if values[each.row.number] is not None):
+                if any(self._value(row, [column], mark) is None for column in channel.columns):
+                    values[row.number] = None
         intervals = times.intervals(rows, commodity == "gas", are_counters)
         points = list(self._points(times.block, intervals, values, mark))
         points = amounts.in_order(points, self.problems)

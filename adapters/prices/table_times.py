@@ -7,7 +7,15 @@ from datetime import date, datetime
 
 from adapters.files import Source, Unreadable
 from adapters.load_profiles.clock import clock_change
-from adapters.load_profiles.layout import DATED, TIMED, Block, Column, column_kind, kind_of
+from adapters.load_profiles.layout import (
+    DATED,
+    MAX_COLUMNS,
+    TIMED,
+    Block,
+    Column,
+    column_kind,
+    kind_of,
+)
 from adapters.load_profiles.times import Stamped, Times
 from adapters.load_profiles.words import Label
 from adapters.prices.content import PriceFile
@@ -18,15 +26,13 @@ from contracts.calendars import LOCAL
 Starts = list[tuple[Row, int]]
 """Rows with their starts, in Unix seconds."""
 
-_MAX_COLUMNS = 400
-
 
 def block_of(sheet: Sheet, header: Header, prices: list[int]) -> Block | None:
     """`None` where no column holds dates, or where the header is a row of data."""
-    if any(kind_of(cell) in DATED for cell in header.row.cells[:_MAX_COLUMNS]):
+    if any(kind_of(cell) in DATED for cell in header.row.cells[:MAX_COLUMNS]):
         return None
     columns, rows = [], [header.row, *header.body]
-    for index, cell in enumerate(header.row.cells[:_MAX_COLUMNS]):
+    for index, cell in enumerate(header.row.cells[:MAX_COLUMNS]):
         label = Label(text_of(cell))
         kind = "number" if index in prices else column_kind(rows, index)
         columns.append(Column(index, kind, label, label))

@@ -150,6 +150,12 @@ def test_counter_positions_are_never_taken_for_consumption():
     assert values(read("time,Meterstand kWh", *lines)) == rises
 
 
+def test_a_blank_among_the_tariffs_counters_is_a_gap_and_no_rise():
+    rows = ["5000;7000", "5001;7000", "5003;", "5006;7000"]
+    lines = hour("Zeit;Zählerstand HT kWh;Zählerstand NT kWh", *rows)
+    assert values(read(*lines)) == [1, None, None]
+
+
 def test_a_workbook_gives_the_same_as_text():
     first = start_of(AUTUMN)
     rows = [(first + QUARTER * at, Decimal(at % 7) / 8) for at in range(100)]
