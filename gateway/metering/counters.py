@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from contracts.calendars import local_day
 from contracts.identifiers import Direction
-from contracts.metering import Reading, Tariff, Unit
+from contracts.metering import Reading, Tariff, Unit, from_thousandths
 
 Share = Callable[[datetime, datetime], int | Fraction]
 """The weight of a stretch of time, such as its profile fractions or its degree days."""
@@ -47,8 +47,8 @@ def rise(earlier: Reading, later: Reading) -> Fraction:
         if not 0 <= difference < 200 * 10**digits:
             raise CounterFalls(
                 f"The {later.direction} counter ({later.tariff}) of meter {later.meter or '?'} "
-                f"falls from {earlier.value / 1000:.3f} on {local_day(earlier.at)} to "
-                f"{later.value / 1000:.3f} on {local_day(later.at)}"
+                f"falls from {from_thousandths(earlier.value)} on {local_day(earlier.at)} to "
+                f"{from_thousandths(later.value)} on {local_day(later.at)}"
             )
     return difference * Fraction(later.multiplier)
 

@@ -108,7 +108,8 @@ def pieces_of(series: Series) -> Iterator[Piece]:
         slots = minutes_in(day, series.commodity) // step
         end = taken + slots - before
         own, letters = values[taken:end], quality and quality[taken:end]
-        if len(own) < slots or None in own or (letters and letters != MEASURED * slots):
+        has_gap = not all(own) and None in own  # `all` is the quicker by far
+        if len(own) < slots or has_gap or (letters and letters != MEASURED * slots):
             piece = _padded(day, own, letters, before, slots)
             if piece.quality != MISSING * slots:
                 yield piece

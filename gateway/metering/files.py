@@ -29,6 +29,9 @@ async def store(tx: Tx, items: Sequence[MeterInput | Curve], upload: Upload) -> 
             cause = "this import was cancelled; to take it in again, state a new reference=<name>"
             return Imported(problems=[Problem(field="reference", message=cause)])
         notes.append(f"To take it back, cancel the reference {reference} of the sender {SENDER}.")
+    elif stated := upload.options.keys() & {"source", "reference"}:
+        cause = "this option is for tables; a market message states its own"
+        return Imported(problems=[Problem(field=min(stated), message=cause)])
     for item in items:
         try:
             messages.append(

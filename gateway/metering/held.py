@@ -124,8 +124,10 @@ async def count(db: Sql) -> int:
 
 
 async def listed(db: Sql, limit: int = 200, offset: int = 0) -> list[Waiting]:
+    # A reading's first day is the day before it, whose supply it may close.
     rows = await db.fetch(
-        """SELECT connection, count(*) AS items, min(last_day) AS first_day,
+        """SELECT connection, count(*) AS items,
+            min(CASE WHEN message->'readings' = '[]' THEN first_day ELSE last_day END) AS first_day,
             max(last_day) AS last_day, min(received_at) AS since,
             min(fault) AS fault, CASE WHEN min(fault) IS NOT NULL THEN NULL
                 WHEN EXISTS (SELECT FROM connection_periods p WHERE p.connection = h.connection)

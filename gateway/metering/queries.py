@@ -73,9 +73,7 @@ async def curves_pin(
     start: date,
     until: date,
     *,
-    commodity: Commodity = "electricity",
     direction: Direction = "offtake",
-    resolution_minutes: int = 15,
 ) -> bytes:
     """The pin that `load_curves` would give now, without the values."""
     counts = np.zeros((len(connections), (until - start).days), np.int32)

@@ -21,6 +21,8 @@ from gateway.runtime.transaction import Sql, Tx
 _MODELS = {kind: model for model, kind in KINDS.items()}
 _LOCKS = 64
 """Connections share locks, as a batch may have more of them than PostgreSQL has room for."""
+_ITEMS_IN_A_MESSAGE = 500
+"""With the longest meter numbers, so many still fit one message."""
 
 _COLUMNS = """source, sender, reference, source_time, received_at, original, correlation_id,
     connection, version, kind, first_at, last_at, body, fingerprint, cancels"""
@@ -71,7 +73,7 @@ async def append(tx: Tx, entries: Sequence[Entry], *, cancels: bool = False) -> 
         )
     }
     rows = []
-    groups: dict[tuple[str, Provenance], dict[str, Any]] = {}
+    groups: dict[tuple[str, Provenance, int], dict[str, Any]] = {}
     for connection, item, provenance, fingerprint in entries:
         if (connection, fingerprint) in seen:
             continue
@@ -81,11 +83,12 @@ async def append(tx: Tx, entries: Sequence[Entry], *, cancels: bool = False) -> 
         rows.append(
             (*provenance, connection, version, kind, *span_of(item), item, fingerprint, cancels)
         )
-        group = groups.setdefault((connection, provenance), defaultdict(list))
+        part = (version - 1) // _ITEMS_IN_A_MESSAGE
+        group = groups.setdefault((connection, provenance, part), defaultdict(list))
         group[kind].append(item)
         group["version"] = version
     await tx.db.executemany(_INSERT, rows)
-    for (connection, provenance), group in groups.items():
+    for (connection, provenance, _), group in groups.items():
         made = provenance.source_time or provenance.received_at
         tx.emit(
             ValidatedReadings(

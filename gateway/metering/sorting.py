@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from contracts.base import Problem
 from contracts.calendars import LOCAL, local_day
-from contracts.metering import GasFactor, MeterData, Reading, Series, day_start
+from contracts.metering import GasFactor, MeterData, Reading, Series, day_start, from_thousandths
 from gateway.metering.days import (
     DayVersion,
     Implausible,
@@ -104,8 +104,8 @@ def _sort_item(
     out: Sorted, data: MeterData, provenance: Provenance, periods: Sequence[Supply], item: Item
 ) -> None:
     first, last = map(local_day, span_of(item))
-    if item.value < 0:
-        raise Implausible(f"the value {item.value / 1000:,.3f} on {first} is negative")
+    if not isinstance(item, GasFactor) and item.value < 0:
+        raise Implausible(f"the value {from_thousandths(item.value):,} on {first} is negative")
     # A reading on the day after the supply is its final one.
     first, last = (
         (first - _DAY, last) if isinstance(item, Reading) else (first, max(first, last - _DAY))

@@ -165,6 +165,14 @@ async def test_an_imported_table_needs_its_connection_and_takes_the_registers_co
     assert await curve(host, connection=MALO, commodity="gas", resolution_minutes=60) == found
 
 
+async def test_an_option_that_only_a_table_takes_is_not_ignored_for_a_message(host):
+    await supply(host, MALO)
+    lines = [write_load_profiles(ENVELOPE, [data(series(6), connection=MALO)]).decode()]
+    report = await imported(host, lines, source="correction")
+    assert (report.new, [problem.field for problem in report.problems]) == (0, ["source"])
+    assert (await imported(host, lines)).new == 1
+
+
 async def test_a_customer_sees_only_the_days_on_which_a_connection_was_theirs(stage):
     await supply(stage.host)
     await supply(stage.host, day=DAY + ONE_DAY, customer="zuid")

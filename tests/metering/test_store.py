@@ -1,6 +1,6 @@
 import asyncio
 import random
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
@@ -10,6 +10,7 @@ from contracts.metering import (
     MeterData,
     ProfileFractions,
     Quantity,
+    Reading,
     ValidatedReadings,
     day_start,
 )
@@ -264,3 +265,26 @@ async def test_every_pin_along_the_way_reads_what_was_there_then(host):
         again = await queries.load_curves(*question, pin=then.pin)
         assert (again.values == then.values).all() and (again.quality == then.quality).all()
         assert (again.units, again.pin) == (then.units, then.pin)
+
+
+async def test_as_many_readings_as_a_message_may_hold_are_stored_and_published(host):
+    first = day_start(DAY, "electricity")
+    readings = [
+        Reading(at=first + timedelta(hours=at), value=at * 1000, meter="E0026000012345678")
+        for at in range(5000)
+    ]
+    assert (await take(host, data(*readings))).stored == 5000
+    messages = await published(host, ValidatedReadings)
+    assert [each for message in messages for each in message.readings] == readings
+    assert [message.version for message in messages] == list(range(500, 5001, 500))
+
+
+async def test_a_held_quantity_is_listed_with_its_whole_period(host):
+    year = Quantity(start=midnight("2026-01-01"), end=midnight("2027-01-01"), value=1)
+    await take(
+        host, data(quantities=[year]), data(reading("2027-03-01", 1), connection=example_ean(9))
+    )
+    assert [(str(w.first_day), str(w.last_day)) for w in await held.listed(host.db.pool)] == [
+        ("2026-01-01", "2026-12-31"),
+        ("2027-03-01", "2027-03-01"),
+    ]
