@@ -78,18 +78,18 @@ async def share(tx: Tx, version: Version, by: str) -> Version:
         "unread": len(version.unread_rows),
         **dict(version.counts),
     }
-    paragraphs = [say("mail", "body", language, **values)]
+    paragraphs = [say("mail.body", language, **values)]
     if since:
-        paragraphs.append(say("mail", "changes", language, since=since.number, count=len(changes)))
+        paragraphs.append(say("mail.changes", language, since=since.number, count=len(changes)))
     paragraphs.append(
-        say("mail", "correct" if version.is_blocked else "approve", language, **values)
+        say("mail.correct" if version.is_blocked else "mail.approve", language, **values)
     )
     data = await workbook(tx.db, version, language)
     attachment = tx.keep(data, MEDIA_TYPES["xlsx"], file_name(version))
     for address in dict.fromkeys(filter(None, addresses)):
         mail = Mail(
             to=[address],
-            subject=say("mail", "subject", language, **values),
+            subject=say("mail.subject", language, **values),
             text="\n\n".join(paragraphs),
             attachments=[attachment],
         )

@@ -29,7 +29,7 @@ def draft_workbook(
             "connection": line.connection,
             "effective_date": start_date,
             "status": line.given.status,
-            "outcome": say("words", line.outcome, language),
+            "outcome": say(f"words.{line.outcome}", language),
             "findings": " ".join(found.text(language) for found in line.findings),
         }
         for line in lines
@@ -43,7 +43,7 @@ def draft_workbook(
         changed = [
             [
                 change.connection,
-                field_name(change.field, language) or say("words", change.change, language),
+                field_name(change.field, language) or say(f"words.{change.change}", language),
                 change.before,
                 change.after,
             ]
@@ -86,7 +86,7 @@ def comparison_table(drifts: Iterable[Drift], language: Language) -> Table:
         [
             drift.connection,
             drift_text(drift, language),
-            say("words", drift.side, language),
+            say(f"words.{drift.side}", language),
             drift.since,
             *map(yes_no, [drift.in_register, drift.in_ours, drift.in_market]),
             drift.proposal and words.word(words.TYPES, drift.proposal, language),
@@ -99,7 +99,7 @@ def comparison_table(drifts: Iterable[Drift], language: Language) -> Table:
 def drift_text(drift: Drift, language: Language) -> str:
     name = field_name(drift.field, language)
     return say(
-        "drift", drift.kind, language, field=name, listed=drift.listed, ours=drift.ours or "–"
+        f"drift.{drift.kind}", language, field=name, listed=drift.listed, ours=drift.ours or "–"
     )
 
 
@@ -107,17 +107,17 @@ def field_name(field: str | None, language: Language) -> str:
     if field is None:
         return ""
     return (
-        say("words", field, language)
+        say(f"words.{field}", language)
         if field == "outcome"
         else words.word(words.COLUMNS, field, language)
     )
 
 
 def _titles(language: Language, *codes: str) -> dict[str, str]:
-    return {code: say("words", code, language) for code in codes}
+    return {code: say(f"words.{code}", language) for code in codes}
 
 
 def _table(
     language: Language, name: str, titles: Sequence[str], rows: Iterable[Sequence[Value]]
 ) -> Table:
-    return Table(say("words", name, language), list(_titles(language, *titles).values()), rows)
+    return Table(say(f"words.{name}", language), list(_titles(language, *titles).values()), rows)
