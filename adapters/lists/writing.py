@@ -41,6 +41,14 @@ def template(kind: Template, language: Language) -> Table:
     return list_table(_TEMPLATES[kind], [], language)
 
 
+def shown(field: str, value: Value, language: Language) -> Value:
+    """A choice, such as `large` or `True`, as that language's word for it."""
+    choices = _CHOICES.get(field, {})
+    if choices is words.YES_NO and value is not None:
+        value = {"True": "yes", "False": "no"}.get(str(value), value)
+    return word(choices, value, language) if isinstance(value, str) and value in choices else value
+
+
 def list_table(
     fields: Sequence[str],
     rows: Iterable[Mapping[str, Value]],
@@ -49,18 +57,11 @@ def list_table(
 ) -> Table:
     """`more_titles` names the fields that are no column of a list."""
 
-    def shown(field: str, value: Value) -> Value:
-        if isinstance(value, bool):
-            value = "yes" if value else "no"
-        if isinstance(value, str) and value in _CHOICES.get(field, ()):
-            return word(_CHOICES[field], value, language)
-        return value
-
     titles = more_titles or {}
     return Table(
         _SHEETS["mutations" if "type" in fields else "connections"][language],
         [titles.get(field) or word(words.COLUMNS, field, language) for field in fields],
-        ([shown(field, row.get(field)) for field in fields] for row in rows),
+        ([shown(field, row.get(field), language) for field in fields] for row in rows),
         text_columns=[i for i, f in enumerate(fields) if f in words.COLUMNS and f not in _NOT_TEXT],
         choices={
             index: [word(_CHOICES[field], meaning, language) for meaning in _CHOICES[field]]

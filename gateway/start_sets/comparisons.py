@@ -26,7 +26,7 @@ from gateway.runtime.host import Host
 from gateway.runtime.rows import Rows
 from gateway.runtime.transaction import Sql, Tx
 from gateway.start_sets import answers, register
-from gateway.start_sets.drift import Drift, compare, is_current, is_listed
+from gateway.start_sets.drift import Drift, compare, is_listed
 from gateway.start_sets.workbooks import drift_text
 
 MAX_ACCEPTED = 200
@@ -121,7 +121,7 @@ async def finish(tx: Tx, comparison_id: UUID) -> None:
     market = await answers.given(tx, comparison.connections, comparison.customer)
     totals = Totals(
         in_register=sum(map(is_listed, rows.values())),
-        in_ours=sum(is_current(period, today) for period in ours.values()),
+        in_ours=sum(period.covers(today) for period in ours.values()),
         in_market=sum(known.supplied_by_us and not known.removed for known in market.values()),
         unverified=len(comparison.connections) - len(market),
     )

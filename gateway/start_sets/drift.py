@@ -63,10 +63,6 @@ def is_listed(row: ListRow) -> bool:
     return row.status not in ("inactive", "future")
 
 
-def is_current(period: Period, today: date) -> bool:
-    return period.start <= today and (period.until is None or today < period.until)
-
-
 def _drifts(
     connection: str,
     row: ListRow | None,
@@ -75,7 +71,7 @@ def _drifts(
     today: date,
 ) -> Iterator[Drift]:
     in_register = row is not None and is_listed(row)
-    in_ours = period is not None and is_current(period, today)
+    in_ours = period is not None and period.covers(today)
     in_market = None if known is None else known.supplied_by_us and not known.removed
     since = today
     if period is not None:
@@ -107,7 +103,7 @@ def _drifts(
     if row is not None and period is not None and in_register and in_ours:
         for name in CUSTOMER_DECIDES:
             theirs, our = getattr(row, name), getattr(period.attributes, name)
-            if theirs is not None and fold(str(theirs)) != fold(str(our or "")):
+            if theirs is not None and (our is None or fold(str(theirs)) != fold(str(our))):
                 values = {"listed": str(theirs), "ours": None if our is None else str(our)}
                 change = Attributes(**{name: theirs})
                 yield drift(

@@ -4,6 +4,7 @@ from typing import Literal
 
 from adapters.lists import words
 from adapters.lists.words import Language
+from adapters.lists.writing import shown
 from adapters.texts import Texts
 from contracts.base import Model
 
@@ -28,7 +29,8 @@ class Finding(Model):
 
     def text(self, language: Language) -> str:
         name = words.word(words.COLUMNS, self.field, language) if self.field else ""
-        return say(f"findings.{self.code}", language, field=name, **self.values)
+        values = {key: shown(self.field or "", self.values[key], language) for key in self.values}
+        return say(f"findings.{self.code}", language, field=name, **values)
 
 
 def finding(code: str, field: str | None = None, /, **values: object) -> Finding:

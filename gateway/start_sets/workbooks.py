@@ -6,11 +6,11 @@ from datetime import date, timedelta
 from adapters.lists import words
 from adapters.lists.translation import translated
 from adapters.lists.words import Language
-from adapters.lists.writing import ATTRIBUTES, attribute_values, list_table
+from adapters.lists.writing import ATTRIBUTES, attribute_values, list_table, shown
 from adapters.tables import Table, Value, write_xlsx
 from contracts.base import Problem
 from contracts.connections import Period
-from gateway.start_sets.drift import Drift, is_current
+from gateway.start_sets.drift import Drift
 from gateway.start_sets.findings import say
 from gateway.start_sets.lines import Difference, Line
 
@@ -44,8 +44,7 @@ def draft_workbook(
             [
                 change.connection,
                 field_name(change.field, language) or say(f"words.{change.change}", language),
-                change.before,
-                change.after,
+                *(field_value(change.field, v, language) for v in (change.before, change.after)),
             ]
             for change in changes
         ]
@@ -57,9 +56,7 @@ def connection_list(
     periods: Iterable[tuple[str, Period]], names: Mapping[str, str], day: date, language: Language
 ) -> Table:
     def values(connection: str, period: Period) -> dict[str, Value]:
-        status = (
-            "future" if period.start > day else "active" if is_current(period, day) else "inactive"
-        )
+        status = "future" if period.start > day else "active" if period.covers(day) else "inactive"
         return attribute_values(period.attributes) | {
             "connection": connection,
             "customer": names[period.customer],
@@ -97,20 +94,21 @@ def comparison_table(drifts: Iterable[Drift], language: Language) -> Table:
 
 
 def drift_text(drift: Drift, language: Language) -> str:
+    listed, ours = (field_value(drift.field, v, language) for v in (drift.listed, drift.ours))
     name = field_name(drift.field, language)
-    return say(
-        f"drift.{drift.kind}", language, field=name, listed=drift.listed, ours=drift.ours or "–"
-    )
+    return say(f"drift.{drift.kind}", language, field=name, listed=listed, ours=ours or "–")
 
 
 def field_name(field: str | None, language: Language) -> str:
-    if field is None:
-        return ""
-    return (
-        say(f"words.{field}", language)
-        if field == "outcome"
-        else words.word(words.COLUMNS, field, language)
-    )
+    if field == "outcome":
+        return say("words.outcome", language)
+    return words.word(words.COLUMNS, field, language) if field else ""
+
+
+def field_value(field: str | None, value: str | None, language: Language) -> Value:
+    if field == "outcome":
+        return say(f"words.{value}", language)
+    return shown(field or "", value, language)
 
 
 def _titles(language: Language, *codes: str) -> dict[str, str]:

@@ -9,6 +9,7 @@ from contracts.market import MasterData
 from gateway.start_sets.drift import compare
 from gateway.start_sets.lines import Given, corrected, differences, digest, lines_of
 from gateway.start_sets.rules import Facts, checked
+from gateway.start_sets.workbooks import drift_text
 
 A, B, C, D = (f"8716871200000000{n}" + gs1_check_digit(f"8716871200000000{n}") for n in range(1, 5))
 PLACE = Address(street="Markt", house_number="1", postcode="3701AB", city="Zeist")
@@ -49,6 +50,9 @@ def test_the_market_decides_the_segment_and_another_address_is_questioned():
     [line] = check(row(A, segment="large", address="Markt 11, Zeist"))
     assert codes([line]) == [["market-wins", "other-address"]]
     assert (line.attributes.segment, line.attributes.address) == ("small", "Markt 11, Zeist")
+    assert "was grootverbruik; het register van de markt zegt kleinverbruik" in line.findings[
+        0
+    ].text("nl")
 
 
 @pytest.mark.parametrize(
@@ -130,4 +134,14 @@ def test_drift_names_the_side_that_stands_alone_and_skips_rows_that_were_not_rea
         (A, "attribute", "register", january, "change"),
         (B, "not-supplied", "ours", may, "register"),
         (C, "not-listed", "register", january, "move-out"),
+    ]
+
+
+def test_a_no_on_both_sides_is_no_drift_and_a_yes_is_told_in_words():
+    ours = Period(customer="zeist", start=TODAY, attributes=Attributes(tax_reduction=False))
+    stated = {A: False, B: True}
+    listed = {c: ListRow(row=2, connection=c, tax_reduction=stated[c]) for c in stated}
+    found = compare(listed, (), {A: ours, B: ours}, {}, TODAY)
+    assert [(d.connection, drift_text(d, "nl")) for d in found] == [
+        (B, "Verblijfsfunctie is bij u ja en bij ons nee.")
     ]

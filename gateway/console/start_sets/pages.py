@@ -20,7 +20,7 @@ from gateway.start_sets import answers, drafts, sharing, store
 from gateway.start_sets.drafts import Correction
 from gateway.start_sets.routes import Approver
 from gateway.start_sets.store import Show
-from gateway.start_sets.workbooks import field_name
+from gateway.start_sets.workbooks import field_name, field_value
 
 router = page_router()
 router.routes += registers.router.routes
@@ -92,6 +92,7 @@ async def start_set_page(
         progress=await store.progress(db, shown),
         customer=(await customer_names(host, who))[shown.customer],
         field_name=field_name,
+        field_value=field_value,
         **context,
     )
 
