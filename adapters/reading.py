@@ -12,12 +12,16 @@ from contracts.discovery import modules_of
 log = logging.getLogger(__name__)
 
 _OF_A_TABLE = {"dates", "decimal", "stamps", "timezone", "unit", "source"}
+_OF_A_LIST = {"dates", "decimal", "sheet", "type", "effective_date"}
 _OPTIONS = {
+    "mutations": _OF_A_LIST,
+    "connections": _OF_A_LIST,
     "meter-data": _OF_A_TABLE
     | {"column", "commodity", "connection", "direction", "reference", "values"},
     "prices": _OF_A_TABLE | {"doubtful", "market"},
 }
-"""A mistyped option would leave a series in the wrong hours without a word."""
+"""A mistyped option would, without a word, leave a series in the wrong hours, or a list of
+mutations without its type."""
 
 
 @cache

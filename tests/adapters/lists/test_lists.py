@@ -157,6 +157,11 @@ def test_a_list_without_a_type_holds_connections_unless_an_option_gives_one():
     assert listed(data).notes[-1] == "not used: column D (Verbruik kWh)"
 
 
+def test_a_mistyped_option_does_not_turn_mutations_into_connections():
+    with pytest.raises(Unreadable, match="the option 'typ' is none of dates, "):
+        read(Source("list", f"EAN;Ingangsdatum\n{A};1-2-2027".encode(), {"typ": "afmelding"}))
+
+
 def test_wrong_types_do_not_turn_mutations_into_connections():
     result = listed(f"connection,type,effective_date,reference,name\n{A},foo,2027-01-01,a,b")
     assert (result.kind, result.problems[0].field) == ("mutations", "type")
