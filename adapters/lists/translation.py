@@ -78,6 +78,16 @@ _PHRASES: dict[str, tuple[str, str]] = {
     ),
     "Mutation type is empty": ("de soort mutatie ontbreekt", "die Vorgangsart fehlt"),
     "Effective date is empty": ("de ingangsdatum ontbreekt", "der Stichtag fehlt"),
+    "no column holds the effective date (found: ": (
+        "geen kolom bevat de ingangsdatum (gevonden: ",
+        "keine Spalte enthält den Stichtag (gefunden: ",
+    ),
+    "name it Ingangsdatum, Gültig ab or Effective date": (
+        "noem die kolom Ingangsdatum",
+        "bitte diese Spalte „Gültig ab“ nennen",
+    ),
+    "is in the future": ("ligt in de toekomst", "liegt in der Zukunft"),
+    "there is no customer": ("er is geen klant", "es gibt keinen Kunden"),
     "holds no mutations": ("bevat geen mutaties", "enthält keine Meldungen"),
     "is not a list of mutations that can be read": (
         "is geen leesbare lijst met mutaties",
@@ -112,11 +122,15 @@ _PHRASES: dict[str, tuple[str, str]] = {
 }
 for _choices in CHOICES.values():
     _PHRASES[not_one_of(_choices, "en")] = not_one_of(_choices, "nl"), not_one_of(_choices, "de")
-_PHRASE = re.compile("|".join(map(re.escape, sorted(_PHRASES, key=len, reverse=True))))
+_QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
+_PHRASE = re.compile("|".join([*map(re.escape, sorted(_PHRASES, key=len, reverse=True)), _QUOTED]))
 
 
 def translated(message: str, language: Language) -> str:
-    """A rare message that has no translation stays English."""
+    """A quoted value stays as it is. A rare message that has no translation stays English."""
     if language == "en":
         return message
-    return _PHRASE.sub(lambda found: _PHRASES[found[0]][language == "de"], message)
+    return _PHRASE.sub(
+        lambda found: _PHRASES[found[0]][language == "de"] if found[0] in _PHRASES else found[0],
+        message,
+    )

@@ -99,7 +99,7 @@ def _read_attachment(source: Source, found: Requests) -> None:
     try:
         listing = read(source)
     except Unreadable as error:
-        unknown = "not in a known format" in str(error)
+        unknown = re.search("not in a known format|columns were not understood", str(error))
         message = "is not a list of mutations that can be read" if unknown else str(error)
         found.flaws.append(Flaw(attachment=source.name, message=message))
         return

@@ -143,6 +143,11 @@ def test_problems_have_their_dutch_and_german(language):
         assert not words_left & {"the", "not", "a", "and", "column", "empty"}, problem
 
 
+def test_a_translation_leaves_the_users_value_alone():
+    [problem] = listed(f"EAN;SJV\n{A};zie spreadsheet 2").problems
+    assert translated(problem.message, "nl") == "kolom B (SJV): 'zie spreadsheet 2' is geen getal"
+
+
 def test_slashed_dates_that_may_be_american_are_not_guessed():
     data = f"EAN,Soort mutatie,Ingangsdatum\n{A},inhuizing,2/1/2027"
     assert "day or the month first" in listed(data).problems[0].message
@@ -189,8 +194,12 @@ def test_a_whole_address_under_street_is_taken_apart(written, parts):
 
 
 def test_mutations_without_a_date_column_say_what_to_call_it():
-    with pytest.raises(Unreadable, match=r"found: EAN, Soort mutatie, Einddatum.*Ingangsdatum"):
+    with pytest.raises(Unreadable) as refusal:
         listed(f"EAN;Soort mutatie;Einddatum\n{A};afmelding;31-12-2026")
+    assert translated(str(refusal.value), "nl") == (
+        "geen kolom bevat de ingangsdatum (gevonden: EAN, Soort mutatie, Einddatum); "
+        "noem die kolom Ingangsdatum"
+    )
 
 
 def test_receipt_times_are_local_and_done_may_be_a_date():
