@@ -26,6 +26,8 @@ class Upload:
     at: datetime | None = None
     """When the upload was complete, however long its import then takes."""
     by_staff: bool = True
+    first_batch: bool = True
+    """Later it is too late to refuse the whole file."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pydantic import Field
 from contracts.base import Day, Instant, Line, Problem, Text
 from contracts.connections import Attributes
 from contracts.identifiers import ConnectionId
-from contracts.mutations import MutationType
+from contracts.mutations import MutationRequest, MutationType
 
 
 class ListRow(Attributes):
@@ -25,6 +25,12 @@ class ListRow(Attributes):
     customer: Line | None = Field(None, description="An id or a name, as the list gives it")
     status: Line | None = Field(None, description="active, future, inactive, or as written")
     remark: Text | None = None
+
+    def request(self) -> MutationRequest:
+        """Of a row of a `MutationList`, whose values are checked already."""
+        return MutationRequest.model_construct(
+            **{name: getattr(self, name) for name in MutationRequest.model_fields}
+        )
 
     def problem(self, field: str | None, message: str) -> Problem:
         place = f"sheet {self.sheet}: " if self.sheet else ""

@@ -162,6 +162,7 @@ async def _load(
         batch = items[start : start + importer.batch_size]
         async with _transaction(host, job.actor, job.dry_run) as tx:
             report = report.plus(_storable(await importer.store(tx, batch, upload)), len(batch))
+        upload = replace(upload, first_batch=False)
     if progress:
         await progress(report)
     return report

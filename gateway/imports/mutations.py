@@ -9,7 +9,6 @@ from adapters.lists.content import ListRow
 from adapters.tables import fold
 from contracts.base import Problem
 from contracts.calendars import start_of
-from contracts.mutations import MutationRequest
 from gateway import tasks
 from gateway.customers import store as customers
 from gateway.importing import Imported, Upload
@@ -19,10 +18,11 @@ from gateway.runtime.transaction import Tx
 from gateway.tasks.store import open_keys
 
 HELD = "backlog-row"
+DONE_BY_HAND = "is marked as done by hand, which only the import of a backlog takes"
 
 
 async def store_rows(tx: Tx, rows: Sequence[ListRow], upload: Upload) -> Imported:
-    if upload.customer is None and not any(row.customer for row in rows):
+    if upload.first_batch and upload.customer is None and not any(row.customer for row in rows):
         raise Refused(
             Problem(field="customer", message="state whose list this is, or give it a column Klant")
         )
@@ -33,9 +33,8 @@ async def store_rows(tx: Tx, rows: Sequence[ListRow], upload: Upload) -> Importe
     problems: list[Problem] = []
     for row in rows:
         try:
-            counts[
-                await _store(tx, row, customer_of(row, upload.customer, known), upload, held)
-            ] += 1
+            customer = customer_of(row, upload.customer, known)
+            counts[await _store(tx, row, customer, upload, held)] += 1
         except Refused as error:
             problems += [row.problem(found.field, found.message) for found in error.problems]
     notes = []
@@ -70,8 +69,7 @@ def customer_of(row: ListRow, stated: str | None, known: dict[str, str | None]) 
 
 async def _store(tx: Tx, row: ListRow, customer: str, upload: Upload, held: set[str]) -> str:
     if row.done and not upload.backlog:
-        message = "is marked as done by hand, which only the import of a backlog takes"
-        raise Refused(Problem(field="done", message=message))
+        raise Refused(Problem(field="done", message=DONE_BY_HAND))
     task = f"{customer}:{row.connection}:{row.type}:{row.effective_date}"
     if upload.backlog and row.received_at is None:
         title = f"{row.type} of {row.connection} in a backlog has no receipt time"
@@ -80,9 +78,7 @@ async def _store(tx: Tx, row: ListRow, customer: str, upload: Upload, held: set[
             tx, HELD, task, title, detail=detail, customer=customer, link="/console/imports"
         )
         return "held"
-    stated = MutationRequest.model_construct(
-        **{name: getattr(row, name) for name in MutationRequest.model_fields}
-    )
+    stated = row.request()
     receipt = await receive(
         tx,
         customer,

@@ -7,7 +7,7 @@ from adapters.lists.content import ListRow
 from adapters.mail.hints import Draft
 from adapters.mail.requests import MAX_DRAFTS, Flaw, Requests
 from contracts.mutations import MutationRequest, MutationType
-from gateway.imports.mutations import customer_of, known_customers
+from gateway.imports.mutations import DONE_BY_HAND, customer_of, known_customers
 from gateway.mailbox.store import InboundMail
 from gateway.mutations.intake import Receipt, receive
 from gateway.runtime.database import Database
@@ -49,10 +49,9 @@ async def take_all(
             known = await known_customers(tx)
             await tx.lock(*(row.connection for _, row in batch))
             for attachment, row in batch:
-                stated = {name: getattr(row, name) for name in MutationRequest.model_fields}
                 try:
                     customer = await _customer(tx.db, row, rights, known)
-                    await take(tx, mail, customer, MutationRequest(**stated), answer=answer)
+                    await take(tx, mail, customer, row.request(), answer=answer)
                 except Refused as error:
                     left.flaws += [
                         Flaw(attachment=attachment, number=row.row, message=problem.message)
@@ -75,7 +74,7 @@ async def holder_among(db: Sql, connections: list[str], customers: list[str] | N
 
 async def _customer(db: Sql, row: ListRow, rights: Rights, known: dict[str, str | None]) -> str:
     if row.done:
-        raise Refused("is marked as done by hand, which only the import of a backlog takes")
+        raise Refused(DONE_BY_HAND)
     customer: str | None
     if len(rights) == 1 or row.customer:
         customer = customer_of(row, next(iter(rights)) if len(rights) == 1 else None, known)

@@ -6,7 +6,9 @@ import sys
 from adapters.files import Source
 from adapters.lists.readers import read_list
 from contracts.customers import Customer
+from gateway.access import Principal
 from gateway.customers import store as customers
+from gateway.imports.loading import import_now
 from gateway.retention.chain import Chain
 from gateway.retention.erasing import erase
 from gateway.sandbox.parties.edsn import Simulator
@@ -141,6 +143,15 @@ async def test_a_file_from_which_a_name_was_erased_is_not_imported_without_it(st
     await stage.settle()
     assert "details were erased" in text_of(await keeper.get(page["location"]))
     assert await count(stage, "mutations") == 0
+
+
+async def test_a_last_batch_without_customers_does_not_refuse_a_file_that_is_partly_in(host):
+    async with host.db.transaction() as tx:
+        await customers.add(tx, Customer(id="noord", name="Noord"))
+    rows = [f"{ean(n)};inhuizing;1-7-2027;{'Noord' if n == 0 else ''}" for n in range(201)]
+    source = Source("list.csv", "\n".join([f"{HEADER};Klant", *rows]).encode())
+    report = (await import_now(host, Principal(name="test", role="operator"), source)).report
+    assert (report.new, report.problem_count, report.problems[-1].row) == (1, 200, 202)
 
 
 async def test_the_command_imports_the_good_rows_and_exits_1_for_the_others(host, env):
