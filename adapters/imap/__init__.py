@@ -106,9 +106,10 @@ def _fetch(client: Any, cursor: Cursor) -> Arrival:
 
 @contextmanager
 def _examined(settings: ImapSettings) -> Iterator[tuple[Any, dict[bytes, Any]]]:
-    tls = None if settings.security == "none" else _tls(settings.ca)
     at_once = settings.security == "tls"
+    credentials = settings.username, settings.password.get_secret_value()
     try:
+        tls = None if settings.security == "none" else _tls(settings.ca)
         with IMAPClient(
             settings.host or "", settings.port, ssl=at_once, ssl_context=tls, timeout=_SECONDS
         ) as connected:
@@ -116,7 +117,8 @@ def _examined(settings: ImapSettings) -> Iterator[tuple[Any, dict[bytes, Any]]]:
             client.normalise_times = False
             if settings.security == "starttls":
                 client.starttls(tls)
-            client.login(settings.username, settings.password.get_secret_value())
+            # LOGIN takes only ASCII.
+            (client.login if "".join(credentials).isascii() else client.plain_login)(*credentials)
             yield client, client.select_folder(settings.folder, readonly=True)
     except (IMAPClientError, OSError) as error:
         raise Unreachable(f"{settings.mailbox}: {error}") from None

@@ -2,16 +2,16 @@ import asyncio
 from collections.abc import AsyncIterator
 from datetime import timedelta
 from functools import partial
+from typing import get_args
 
 from adapters import imap
 from contracts.mail import MailSent
 from gateway.health.checks import Check, Finding, counted
-from gateway.mailbox import bounces, polling, reading, replies, routes
+from gateway.mailbox import bounces, polling, reading, replies, routes, store
 from gateway.runtime.host import Consumer, Gauge, Host, Job
 
-_WAITING = """
-    SELECT cause, count(id) FROM unnest(ARRAY['free-text', 'flaws', 'unknown-sender',
-        'unauthenticated', 'unreadable', 'unclear-bounce']) cause
+_WAITING = f"""
+    SELECT cause, count(id) FROM unnest(ARRAY{list(get_args(store.Cause))}) cause
     LEFT JOIN (SELECT id, cause FROM mails WHERE state = 'waiting') waiting USING (cause)
     GROUP BY 1"""
 _SILENCE = "SELECT extract(epoch FROM now() - polled_at) FROM mail_cursors"

@@ -117,7 +117,7 @@ def dovecot():
         (home / "dovecot.conf").write_text(config)
         with subprocess.Popen([program, "-F", "-c", home / "dovecot.conf"]) as server:
             try:
-                while not _listens(ports["plain"]):
+                while not all(map(_listens, ports.values())):
                     assert server.poll() is None, "Dovecot did not start"
                     time.sleep(0.05)
                 yield home, ports, made.ca

@@ -64,7 +64,9 @@ def test_starttls_works_and_a_large_mail_is_fetched_only_in_part(account, monkey
     [
         ("FOLDER", "INBOX", "ok", "holds 0 mails"),
         ("CA", "", "problem", "CERTIFICATE_VERIFY_FAILED"),
+        pytest.param("CA", __file__, "problem", "NO_CERTIFICATE", id="CA-without-certificate"),
         ("PASSWORD", "wrong-secret", "problem", "Authentication failed"),
+        ("PASSWORD", "wröng-secret", "problem", "Authentication failed"),
         ("FOLDER", "Nergens", "problem", "Mailbox doesn't exist"),
         ("AUTHSERV_ID", "", "warning", "No mail counts as authenticated"),
     ],
