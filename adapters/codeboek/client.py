@@ -16,7 +16,7 @@ from contracts.settings import Settings
 
 PAGE = 100
 MAX_PAGES = 20
-_PRODUCTS: dict[Commodity, str] = {"electricity": "ELK", "gas": "GAS"}
+_COMMODITIES: dict[str, Commodity] = {"ELK": "electricity", "GAS": "gas"}
 
 
 class CodeboekSettings(Settings):
@@ -65,7 +65,7 @@ class _Point(_Wire):
         parts = zip(Address.model_fields, place.model_dump().values(), strict=True)
         return Entry(
             connection=self.ean,
-            commodity="gas" if self.product == "GAS" else "electricity",
+            commodity=_COMMODITIES[self.product],
             address=Address(**{name: value for name, value in parts if value and value.strip()}),
             grid_operator=self.grid_operator_ean,
             grid_operator_name=self.organisation,
@@ -93,7 +93,7 @@ class Codeboek:
         query = {"postalCode": code} | ({"streetNumber": str(house_number)} if house_number else {})
         found: list[Entry] = []
         async with httpx.AsyncClient(timeout=self._timeout) as http:
-            for product in _PRODUCTS.values():
+            for product in _COMMODITIES:
                 found += await self._all(http, query | {"product": product})
         # People and grid operators spell additions differently, so these are compared here.
         return [

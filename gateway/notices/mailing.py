@@ -7,7 +7,7 @@ from contracts.base import derived_id
 from contracts.customers import Customer
 from contracts.mail import Mail
 from gateway.customers import store as customers
-from gateway.mail import send_mail
+from gateway.mail import customer_and_coordinator, send_mail
 from gateway.notices.wording import Notice, letter
 from gateway.runtime.database import Database
 from gateway.runtime.transaction import Tx
@@ -43,10 +43,9 @@ async def _mail(tx: Tx, customer: Customer) -> None:
     if not rows:
         return
     title, text = letter([Notice(row["headline"], row["body"]) for row in rows], customer)
-    consortium = await customers.consortium(tx.db, customer.consortium or "")
     subjects = list(dict.fromkeys(row["subject"] for row in rows))
     filed_under = subjects[0] if len(subjects) == 1 else f"customer:{customer.id}"
-    for to in filter(None, {customer.email, consortium.coordinator_email if consortium else None}):
+    for to in await customer_and_coordinator(tx, customer):
         mail_id = derived_id("notice", rows[0]["id"], to)
         send_mail(tx, mail_id, Mail(to=[to], subject=title, text=text), filed_under, customer.id)
         for subject in subjects:

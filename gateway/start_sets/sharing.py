@@ -12,7 +12,7 @@ from gateway import tasks
 from gateway.access import Principal
 from gateway.customers import store as customers
 from gateway.feedback import tell
-from gateway.mail import send_mail
+from gateway.mail import customer_and_coordinator, send_mail
 from gateway.runtime.errors import Conflict, Forbidden
 from gateway.runtime.transaction import Sql, Tx
 from gateway.start_sets import facts, store
@@ -63,9 +63,7 @@ async def share(tx: Tx, version: Version, by: str) -> Version:
     version = await moved(tx, version, "shared", shared_at=tx.now, shared_by=by)
     await tasks.close_task(tx, TASK, str(version.start_set), f"version {version.number} shared")
     customer = await customers.get(tx, version.customer)
-    consortium = await customers.consortium(tx.db, customer.consortium or "")
-    addresses = [customer.email, consortium.coordinator_email if consortium else None]
-    if not any(addresses):
+    if not (addresses := await customer_and_coordinator(tx, customer)):
         return version
     language = customer.language
     since = await last_shared_before(tx.db, version)
@@ -86,7 +84,7 @@ async def share(tx: Tx, version: Version, by: str) -> Version:
     )
     data = await workbook(tx.db, version, language)
     attachment = tx.keep(data, MEDIA_TYPES["xlsx"], file_name(version))
-    for address in dict.fromkeys(filter(None, addresses)):
+    for address in addresses:
         mail = Mail(
             to=[address],
             subject=say("mail.subject", language, **values),
