@@ -6,7 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, time
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from functools import cache
 from pathlib import Path
 from typing import Any, get_args
@@ -202,7 +202,7 @@ def _chart(invoice: Invoice, w: Words) -> Data | None:
             {
                 "label": label,
                 "height": float(volumes.get(month, 0) / highest),
-                "value": number((volumes[month] / scale).quantize(step))
+                "value": number((volumes[month] / scale).quantize(step, ROUND_HALF_UP))
                 if month in volumes
                 else "",
                 "billed": month >= invoice.start.month,
@@ -215,8 +215,7 @@ def _chart(invoice: Invoice, w: Words) -> Data | None:
 def _price(charge: Charge, w: Words) -> str:
     if charge.unit == "kWh" and w.country == "DE":
         return f"{number(charge.price * 100, 3)}\xa0ct"
-    decimals = 5 if charge.unit in ("kWh", "m3") else 2
-    return w.pick("€\xa0{}", "{}\xa0€").format(number(charge.price, decimals))
+    return w.money(charge.price, 5 if charge.unit in ("kWh", "m3") else 2)
 
 
 def _tables(item: Item, invoice: Invoice, w: Words) -> list[Data]:

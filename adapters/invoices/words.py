@@ -183,8 +183,8 @@ class Words:
     def pick(self, dutch: str, german: str) -> str:
         return dutch if self.country == "NL" else german
 
-    def money(self, amount: Decimal) -> str:
-        return self.pick("€\xa0{}", "{}\xa0€").format(number(amount, 2))
+    def money(self, amount: Decimal, decimals: int = 2) -> str:
+        return self.pick("€\xa0{}", "{}\xa0€").format(number(amount, decimals))
 
     def day(self, day: date) -> str:
         return written(day, "nl" if self.country == "NL" else "de")

@@ -88,8 +88,3 @@ class Placer:
             for a in running
             if not a.listed_only and (commodity is None or commodity in a.commodities)
         )
-
-
-def place(agreements: Iterable[Agreement], connection: str, period: Period) -> list[Placed]:
-    """For many connections, keep one `Placer`."""
-    return Placer(agreements).place(connection, period)

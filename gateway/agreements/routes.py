@@ -41,8 +41,12 @@ def summary(agreement: Agreement, who: Principal) -> AgreementSummary:
     )
 
 
+def may_see(who: Principal, agreement: Agreement) -> bool:
+    return any(map(who.sees, agreement.customer_ids))
+
+
 async def visible(db: Sql, who: Principal) -> list[Agreement]:
-    return [each for each in await store.current(db) if any(map(who.sees, each.customer_ids))]
+    return [each for each in await store.current(db) if may_see(who, each)]
 
 
 @router.get("")

@@ -12,6 +12,7 @@ from contracts.base import Day, Instant, Line, Model, Slug
 from contracts.hedging import Fixing, Instruction, InstructionReceived, Order
 from gateway.access import Anyone, Principal, Staff
 from gateway.agreements import store as agreements
+from gateway.agreements.routes import may_see, visible
 from gateway.hedging import instructions, store
 from gateway.hedging.position import Position, positions
 from gateway.runtime import audit
@@ -57,10 +58,6 @@ class Book(Model):
     fixings: list[Fixing]
 
 
-def may_see(who: Principal, agreement: Agreement) -> bool:
-    return any(who.sees(customer) for customer in agreement.customer_ids)
-
-
 async def visible_agreement(db: Sql, who: Principal, agreement_id: str) -> Agreement:
     agreement = await agreements.find(db, agreement_id)
     if agreement is None or not may_see(who, agreement):
@@ -77,8 +74,8 @@ async def visible_order(db: Sql, who: Principal, order_id: UUID) -> Order:
 
 @router.get("/positions")
 async def all_positions(host: TheHost, who: Anyone) -> list[Position]:
-    visible = [each for each in await agreements.current(host.db.pool) if may_see(who, each)]
-    return [position for each in visible for position in await positions(host.db.pool, each)]
+    db = host.db.pool
+    return [position for each in await visible(db, who) for position in await positions(db, each)]
 
 
 @router.get("/agreements/{agreement}")

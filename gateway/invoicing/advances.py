@@ -13,7 +13,8 @@ from gateway.formulas.invoices import instalment
 from gateway.invoicing.facts import Account, Context, Held, Span, next_month
 from gateway.invoicing.grid import passed_on
 from gateway.invoicing.lines import lump_sum, vat_of
-from gateway.invoicing.taxes import Volume, taxes, unit_of
+from gateway.invoicing.taxes import Volume, taxes
+from gateway.settlement.snapshot import unit_of
 
 LAST_DAY_FOR_A_CHANGE = 20
 _TEXTS: dict[Group, tuple[str, str]] = {
@@ -119,7 +120,8 @@ def advance(account: Account, period: Span, days: Sequence[Span], context: Conte
     vat, w = context.rates.vat(span.start), context.words
     amounts = _calculated(account, period, days, context)
     volume, _ = _expected(account, context)
-    used = f"{number(rounded(volume, 0))}\xa0{w.unit(unit_of(account.commodity, context))}"
+    unit = unit_of(account.commodity, context.country)
+    used = f"{number(rounded(volume, 0))}\xa0{w.unit(unit)}"
     note = w.pick(
         f"Het voorschot gaat uit van een jaarverbruik van {used}.",
         f"Der Abschlag beruht auf einem Jahresverbrauch von {used}.",

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from adapters.invoices.words import number
 from contracts.invoices import Charge, Unit
 from contracts.invoicing import GridCharge, PassedOn
 from gateway.formulas.exact import rounded, total
 from gateway.invoicing.facts import DAY, Account, Context, Held, Span, days_in_year
 from gateway.invoicing.lines import charge, price_for
-from gateway.invoicing.taxes import Volume, outline, unit_of
+from gateway.invoicing.taxes import Volume, outline
+from gateway.settlement.snapshot import unit_of
 
 _NAMES: dict[GridCharge, tuple[str, str]] = {
     "grid": ("Netbeheer", "Netznutzung"),
@@ -58,8 +58,7 @@ def _lines(
     w, whole = context.words, Span(parts[0][1].start, parts[-1][1].until)
     text, vat = row.description or w.pick(*_NAMES[row.kind]), context.rates.vat(whole.start)
     if row.per in _PER:
-        price = w.pick("€\xa0{}", "{}\xa0€").format(number(row.price, 2))
-        text += f" ({price} {w.pick(*_PER[row.per])})"
+        text += f" ({w.money(row.price)} {w.pick(*_PER[row.per])})"
 
     def line(span: Span, quantity: Decimal | int, unit: Unit, price: Decimal) -> Charge:
         return charge(row.kind, "grid", text, span, quantity, unit, price, vat)
@@ -83,7 +82,7 @@ def _lines(
         unit: Unit = "kvarh" if row.kind == "reactive" and row.quantity else "piece"
         return [line(whole, count, unit, row.price)] if due else []
     if row.per in ("kWh", "m3"):
-        if row.per != unit_of(account.commodity, context):
+        if row.per != unit_of(account.commodity, context.country):
             raise Held("billing", f"{text} is priced per {row.per}, which is not this meter's unit")
         used = total(rounded(v.offtake * span.days, 3, v.span.days) for v, span in parts)
         return [line(whole, used, "kWh" if row.per == "kWh" else "m3", row.price)]

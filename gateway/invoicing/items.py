@@ -16,8 +16,9 @@ from gateway.invoicing.facts import DAY, Account, Context, Held, Key, Settled, S
 from gateway.invoicing.grid import passed_on, require_grid
 from gateway.invoicing.lines import from_statements, lump_sum, vat_of
 from gateway.invoicing.rates import NoRate
-from gateway.invoicing.taxes import Volume, cluster_taxes, taxes, unit_of
+from gateway.invoicing.taxes import Volume, cluster_taxes, taxes
 from gateway.invoicing.usage import settled_usage, summed
+from gateway.settlement.snapshot import unit_of
 
 T = TypeVar("T")
 
@@ -102,7 +103,7 @@ def _resumes(account: Account, until: date, context: Context) -> date:
 
 def _volumes(parts: Sequence[settlement.Usage], context: Context) -> list[Volume]:
     for part in parts:
-        if part.unit != (unit := unit_of(part.commodity, context)):
+        if part.unit != (unit := unit_of(part.commodity, context.country)):
             raise Held("metering", f"its usage is in {part.unit}, and it is taxed by the {unit}")
     return [Volume(Span(p.start, p.until), p.offtake, p.feed_in, p.peak_per_hour) for p in parts]
 

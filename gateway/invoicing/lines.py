@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from adapters.invoices.words import Words, number
+from adapters.invoices.words import Words
 from contracts.invoices import ZERO, Charge, Group, Unit, Vat
 from contracts.settlement import LineCode, StatementLine
 from gateway.formulas.exact import rounded, total
@@ -145,7 +145,7 @@ def _from_parts(parts: Sequence[StatementLine], context: Context) -> tuple[Charg
 
 
 def _agreed_price(line: StatementLine, price: Decimal, w: Words) -> str:
-    text = w.pick("€\xa0{}", "{}\xa0€").format(number(price, 2))
+    text = w.money(price)
     if line.unit != "connection":
         text += f" {w.pick('per', 'je')} {w.unit(line.unit)}"
     if line.per_year:

@@ -31,6 +31,7 @@ from gateway.metering.queries import load_registers
 from gateway.runtime.transaction import Sql
 from gateway.settlement import store as statements
 from gateway.settlement.expected import ExpectedCost, expected_cost
+from gateway.settlement.periods import months
 
 Accounts = dict[tuple[str, str | None], Account]
 """By customer and connection."""
@@ -111,14 +112,10 @@ def _placed(
 
 async def add_statements(db: Sql, accounts: Accounts, context: Context) -> None:
     """One month at a time, and the year's once the year is over."""
-    for month in context.span.months():
-        if month.until <= context.horizon:
-            for statement in await statements.latest(db, context.agreement, *month):
-                await asyncio.to_thread(_deal_out, statement, accounts)
-    if context.span.until > context.horizon:
-        return
-    if yearly := await statements.newest(db, context.agreement, str(context.year)):
-        await asyncio.to_thread(_deal_out, yearly, accounts)
+    for period in [*months(*context.span), str(context.year)]:
+        over = days_of(period)[1] <= context.horizon
+        if over and (statement := await statements.newest(db, context.agreement, period)):
+            await asyncio.to_thread(_deal_out, statement, accounts)
 
 
 def _held(missing: Missing) -> Held:

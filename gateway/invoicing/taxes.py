@@ -9,13 +9,14 @@ from typing import NamedTuple
 from adapters.invoices.words import number
 from contracts.connections import Attributes
 from contracts.identifiers import Commodity
-from contracts.invoices import Charge, Unit
+from contracts.invoices import Charge
 from gateway.formulas.exact import rounded, total
 from gateway.formulas.fees import Bracket, Taxed, energy_tax
 from gateway.formulas.series import Series, share
 from gateway.invoicing.facts import DAY, Account, Context, Span, days_in_year
 from gateway.invoicing.lines import charge, joined, lump_sum, price_for
 from gateway.invoicing.rates import Rate, Step
+from gateway.settlement.snapshot import unit_of
 
 _STREET_LIGHTING = "E4A"
 
@@ -31,13 +32,6 @@ class Volume(NamedTuple):
 
 def outline(volumes: Sequence[Volume]) -> Span:
     return Span(volumes[0].span.start, volumes[-1].span.until)
-
-
-def unit_of(commodity: Commodity, context: Context) -> Unit:
-    """The unit in which the country meters and taxes it."""
-    if commodity == "heat":
-        return "GJ"
-    return "m3" if commodity == "gas" and context.country == "NL" else "kWh"
 
 
 def _scaled(bands: Sequence[Step], part: Fraction) -> list[Step]:
@@ -117,7 +111,7 @@ def taxes(
         return []
     days, vat = sum(volume.span.days for volume in volumes), context.rates.vat(span.until - DAY)
     part, reduced = _part_of_cluster(account, as_of or span.until, context)
-    tax, unit = rates["energy-tax"], unit_of(account.commodity, context)
+    tax, unit = rates["energy-tax"], unit_of(account.commodity, context.country)
     bands = _scaled(tax.bands, part * Fraction(days, days_in_year(span.start)))
     lines = [
         charge(f"energy-tax-{n}", "tax", f"{tax.label} schijf {n}", span, volume, unit, price, vat)
@@ -159,7 +153,7 @@ def cluster_taxes(
     spans = [outline(volumes) for _, volumes in members]
     whole = Span(min(span.start for span in spans), max(span.until for span in spans))
     rates = context.rates.taxes(first.commodity, whole.start)
-    tax, unit = rates["energy-tax"], unit_of(first.commodity, context)
+    tax, unit = rates["energy-tax"], unit_of(first.commodity, context.country)
     bands = _scaled(tax.bands, Fraction(whole.days, days_in_year(whole.start)))
     taxable = [_taxable(account, volumes, tax, yearly=True) for account, volumes in members]
     result = energy_tax(
@@ -186,7 +180,7 @@ def cluster_taxes(
             own.append(lump_sum("tax-reduction", "tax", text, span, -reductions[n], vat))
         lines[account.connection] = own
     steps = " + ".join(
-        f"{number(volume)}\xa0{w.unit(unit)} × €\xa0{number(price, 5)}"
+        f"{number(volume)}\xa0{w.unit(unit)} × {w.money(price, 5)}"
         for _, volume, price in _by_band(bands, total(taxable))
     )
     note = (

@@ -21,8 +21,9 @@ from contracts.settlement import (
 )
 from gateway.formulas.exact import ZERO
 from gateway.formulas.series import Series
+from gateway.prices.rules import in_words
 from gateway.settlement.meters import Lacks, Used
-from gateway.settlement.periods import each_day, in_words
+from gateway.settlement.periods import each_day
 from gateway.settlement.snapshot import Snapshot, Supply, position
 
 Figures = Mapping[str, Decimal | int | None]

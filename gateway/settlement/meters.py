@@ -14,7 +14,8 @@ from contracts.settlement import UsageOrigin
 from gateway.formulas.exact import ZERO, from_units, rounded
 from gateway.formulas.quantities import profile_allocation
 from gateway.formulas.series import Series, share
-from gateway.settlement.periods import estimates_from, in_words
+from gateway.prices.rules import in_words
+from gateway.settlement.periods import estimates_from
 from gateway.settlement.snapshot import (
     Metered,
     Snapshot,

@@ -1,6 +1,6 @@
 """The months and years of an agreement."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date, timedelta
 from itertools import groupby
 
@@ -44,12 +44,3 @@ def days_within(agreement: Agreement, period: str) -> tuple[date, date]:
 def estimates_from(agreement: Agreement, until: date) -> date:
     """The first day on which data that is still missing for the days before `until` is late."""
     return agreement.calendar.add(until, agreement.metering.estimate_after)
-
-
-def in_words(days: Iterable[date]) -> str:
-    """Such as `2027-03-02, 2027-03-09 to 2027-03-11`."""
-    runs = []
-    for _, run in groupby(enumerate(sorted(set(days))), lambda at: at[1].toordinal() - at[0]):
-        first, *rest = (day for _, day in run)
-        runs.append(f"{first} to {rest[-1]}" if rest else str(first))
-    return ", ".join(runs)

@@ -3,7 +3,7 @@
 from typing import Annotated
 from uuid import UUID
 
-from fastapi import APIRouter, Path, Query, Response
+from fastapi import APIRouter, Path, Response
 
 from adapters.tables import MEDIA_TYPES
 from contracts.base import Model, Slug
@@ -12,7 +12,7 @@ from contracts.settlement import SettlementPeriod, Statement, StatementLine
 from gateway.access import Anyone, Principal, Staff
 from gateway.runtime.errors import NotFound
 from gateway.runtime.transaction import Sql
-from gateway.runtime.web import Limit, TheHost, download
+from gateway.runtime.web import Limit, Offset, TheHost, download
 from gateway.settlement import exports, service, store
 from gateway.settlement.explain import Explanation, explanation
 
@@ -70,7 +70,7 @@ async def list_statements(
     period: SettlementPeriod | None = None,
     all_versions: bool = False,
     limit: Limit = 200,
-    offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
+    offset: Offset = 0,
 ) -> list[store.Summary]:
     return await store.summaries(
         host.db.pool,

@@ -52,7 +52,7 @@ _Meters = list[tuple[Supply, Used | Lacks]]
 _NONE = rounded(0, 3)
 
 
-def covers(charge: charges.Charge, supply: Supply) -> bool:
+def _covers(charge: charges.Charge, supply: Supply) -> bool:
     return charge.covers(supply.customer, supply.connection, supply.attributes)
 
 
@@ -81,7 +81,7 @@ def _month(book: Book, in_force: Charges, meters: _Meters) -> None:
     energy = [charge for charge in in_force if isinstance(charge, charges.EnergyCharge)]
     covered: dict[str, list[Used]] = defaultdict(list)
     for supply, used in meters:
-        charge = next((charge for charge in energy if covers(charge, supply)), None)
+        charge = next((charge for charge in energy if _covers(charge, supply)), None)
         if isinstance(used, Lacks):
             book.hold([supply], used)
             if charge:
@@ -95,7 +95,7 @@ def _month(book: Book, in_force: Charges, meters: _Meters) -> None:
     priced = [used for _, used in meters if isinstance(used, Used) and used in book.priced]
     for extra in in_force:
         if extra.rule in MONTHLY and not isinstance(extra, charges.EnergyCharge):
-            _apply(book, extra, [used for used in priced if covers(extra, used.supply)])
+            _apply(book, extra, [used for used in priced if _covers(extra, used.supply)])
 
 
 def _run(snapshot: Snapshot, in_force: Charges, meters: _Meters) -> Book:

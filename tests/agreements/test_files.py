@@ -7,7 +7,7 @@ from adapters.toml_files import InvalidFile, text_of
 from adapters.toml_files.locating import Lines
 from contracts.connections import Attributes, Period
 from gateway.agreements import loading, store
-from gateway.agreements.placing import place
+from gateway.agreements.placing import Placer
 from gateway.agreements.reading import examples, read
 from gateway.cli.commands.agreement import command
 from gateway.customers import store as customers
@@ -112,7 +112,8 @@ def test_the_register_then_a_listing_then_the_customer_decides_the_agreement():
         period = Period(
             customer="nieuwegein", start=date(2027, 6, 1), attributes=Attributes(**attributes)
         )
-        return [(part.agreement, part.until.year) for part in place(among, connection, period)][:-1]
+        parts = Placer(among).place(connection, period)
+        return [(part.agreement, part.until.year) for part in parts][:-1]
 
     assert placed("871687109000000030") == [("utrecht-lot-1", 2028), ("utrecht-lot-2", 2031)]
     assert placed("871687120000000011") == [("utrecht-lot-1", 2031)]

@@ -12,6 +12,7 @@ from contracts.hedging import Fixable
 from contracts.prices import Product, delivery_period
 from gateway.access import Anyone, Principal, Staff
 from gateway.agreements import store as agreements
+from gateway.agreements.routes import visible as visible_agreements
 from gateway.console.kit import Entry, Filled, Page, _, charts, formats, page_router, zoned
 from gateway.duties import store as duties
 from gateway.hedging import notices, routes, rules, store
@@ -30,7 +31,7 @@ TONES = {"scheduled": "plan", "due": "warn", "fixed": "ok", "suspended": "muted"
 @router.get("/fixing")
 async def overview(page: Page, host: TheHost, who: Anyone) -> Response:
     db, today = host.db.pool, local_day(await host.db.now())
-    visible = {each.id: each for each in await agreements.current(db) if routes.may_see(who, each)}
+    visible = {each.id: each for each in await visible_agreements(db, who)}
     books = [(each, found) for each in visible.values() if (found := await positions(db, each))]
     stuck = {(o.agreement, o.commodity, o.product): o.state for o in await store.stuck(db, today)}
     return page.render("fixing/overview.html", books=books, stuck=stuck, tones=TONES)

@@ -115,20 +115,16 @@ def heat_standing(book: Book, charge: charges.HeatStandingCharge, covered: list[
         _by_time(book, charge, working, "standing-charge", heat_standing_eur(charge), used)
 
 
-def fee_of(charge: charges.TieredFee, count: int, current: int) -> fees.TieredFee:
-    method: Any = charge.reading("method")
-    tiers = [fees.Tier(up_to=tier.up_to, fee_eur=tier.fee_eur) for tier in charge.tiers]
-    return fees.tiered_fee(
-        count=count, tiers=tiers, method=method, current_count=current, review_pct=charge.review_pct
-    )
-
-
 def tiered_fee(book: Book, charge: charges.TieredFee, covered: list[Used]) -> None:
     count, current = book.snapshot.counts[charge.id]
-    fee = fee_of(charge, count, current)
+    method: Any = charge.reading("method")
+    tiers = [fees.Tier(up_to=tier.up_to, fee_eur=tier.fee_eur) for tier in charge.tiers]
+    fee = fees.tiered_fee(
+        count=count, tiers=tiers, method=method, current_count=current, review_pct=charge.review_pct
+    )
     figures: dict[str, Decimal | int] = {"count_on_1_january": count}
     formulas = _BY_TIME
-    if count and charge.reading("method") == "graduated":
+    if count and method == "graduated":
         reached = [0, *(min(tier.up_to or count, count) for tier in charge.tiers)]
         for n in range(1, len(reached)):
             figures[f"in_tier:{n}"] = reached[n] - reached[n - 1]
