@@ -1,4 +1,4 @@
-"""Advances for small connections, and deposits: both follow from the expected cost of a year."""
+"""Advances for small connections, and the size of a deposit, from the expected cost of a year."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -208,28 +208,6 @@ def largest_deposit(accounts: Sequence[Account], context: Context) -> Decimal:
     return instalment(
         expected_cost_eur=rounded(yearly, 2), remaining_instalments=0, deposit_months=months
     ).deposit_eur
-
-
-def deposit(amount: Decimal, term: Span, context: Context) -> Item:
-    """A security, which is repaid and never offset, is no payment for supply and bears no VAT."""
-    w = context.words
-    charges = [lump_sum("deposit", "other", w["kind.deposit"], term, amount, None)]
-    note = w.pick(
-        "De zekerheidstelling wordt niet met facturen verrekend en wordt na het einde van de "
-        "overeenkomst volledig terugbetaald.",
-        "Die Sicherheitsleistung wird nicht verrechnet und nach Vertragsende voll zurückgezahlt.",
-    )
-    return Item(
-        connection=None,
-        commodity=None,
-        basis="deposit",
-        period=term.start,
-        start=term.start,
-        until=term.until,
-        charges=charges,
-        vat=vat_of(charges),
-        notes=[note],
-    )
 
 
 def announcement(account: Account, context: Context) -> str | None:

@@ -12,7 +12,7 @@ from contracts.agreements import Agreement
 from contracts.calendars import local_day
 from contracts.invoices import Item
 from gateway.agreements import store as agreements
-from gateway.invoicing import advances, changes, loading, rules, runs, store
+from gateway.invoicing import advances, deposits, loading, rules, runs, store
 from gateway.invoicing.facts import Account, Context
 from gateway.invoicing.items import attempt
 from gateway.invoicing.rules import Draft, Hold
@@ -112,8 +112,8 @@ class _Preview:
             else:
                 await self._year(await self._context(year))
         context = await self._context(term.start.year)
-        deposits = await changes.deposits(pool, self.agreement, context)
-        await self._save(deposits.drafts, deposits.holds)
+        plan = await deposits.plan(pool, self.agreement, context)
+        await self._save(plan.drafts, plan.holds)
         await pool.execute(_FINISH, self.run.id, inputs, list(self.warnings), context.horizon)
 
     async def _context(self, year: int) -> Context:

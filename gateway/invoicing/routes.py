@@ -13,7 +13,16 @@ from adapters.tables import MEDIA_TYPES, Format
 from contracts.base import Day
 from contracts.invoices import Invoice
 from gateway.access import Admin, Anyone, Staff
-from gateway.invoicing import changes, dispatch, inputs, journal, receipts, runs, store
+from gateway.invoicing import (
+    deposits,
+    dispatch,
+    inputs,
+    instalments,
+    journal,
+    receipts,
+    runs,
+    store,
+)
 from gateway.invoicing.rates import MAX_FILE_BYTES, Rate
 from gateway.invoicing.rules import Hold
 from gateway.runtime.errors import Refused
@@ -116,16 +125,16 @@ async def release_run(host: TheHost, who: Staff, run: UUID) -> dict[str, int]:
 
 @router.post("/instalments")
 async def change_instalment(
-    host: TheHost, who: Staff, change: changes.InstalmentChange
-) -> changes.NewInstalment:
+    host: TheHost, who: Staff, change: instalments.InstalmentChange
+) -> instalments.NewInstalment:
     async with host.db.transaction(who.name) as tx:
-        return await changes.change_instalment(tx, change)
+        return await instalments.change_instalment(tx, change)
 
 
 @router.post("/deposits", status_code=204)
-async def change_deposit(host: TheHost, who: Staff, change: changes.DepositChange) -> None:
+async def change_deposit(host: TheHost, who: Staff, change: deposits.DepositChange) -> None:
     async with host.db.transaction(who.name) as tx:
-        await changes.change_deposit(tx, change)
+        await deposits.change_deposit(tx, change)
 
 
 @router.get("/journal", response_class=Response)

@@ -6,7 +6,7 @@ from functools import cache
 
 from contracts.calendars import start_of
 from contracts.metering import Reading
-from gateway.invoicing import advances, rules
+from gateway.invoicing import deposits, rules
 from gateway.invoicing.facts import Account
 from gateway.invoicing.items import Owed
 from tests.invoicing.books import E_INVOICING, MALO, SELLER, YEAR, Books, account, grid, use
@@ -97,7 +97,7 @@ def specimens():
     [made["mixed-vat"]] = large.bill(3)
 
     context = large.context(1)
-    owed = Owed(advances.deposit(D("8200.00"), YEAR, context), "deposit")
+    owed = Owed(deposits.deposit(D("8200.00"), YEAR, context), "deposit")
     fresh = [(Account("noord", None), {("deposit", YEAR.start): owed})]
     [draft] = rules.reconcile(fresh, context).drafts
     dated = {"number": "2026-0000099", "issued_on": date(2026, 1, 2)}

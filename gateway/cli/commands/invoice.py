@@ -221,7 +221,7 @@ def journal(out: Path, after: str, **filters: str | None) -> None:
 @click.option("--received-on", help="The day of the customer's request, if not today.")
 def instalment(**given: str | None) -> None:
     """Change a connection's advance, and tell the customer."""
-    from gateway.invoicing.changes import InstalmentChange, change_instalment
+    from gateway.invoicing.instalments import InstalmentChange, change_instalment
 
     async def work(host: "Host") -> None:
         async with host.db.transaction(ACTOR) as tx:
@@ -238,7 +238,7 @@ def instalment(**given: str | None) -> None:
 @click.option("--consultation", required=True, help="Where the written consultation is kept.")
 def deposit(**given: str) -> None:
     """Change a customer's deposit. The next run bills the difference."""
-    from gateway.invoicing.changes import DepositChange, change_deposit
+    from gateway.invoicing.deposits import DepositChange, change_deposit
 
     async def work(host: "Host") -> None:
         async with host.db.transaction(ACTOR) as tx:

@@ -10,7 +10,7 @@ from gateway.access import Admin, Anyone, Staff
 from gateway.agreements import store as agreements
 from gateway.console.kit import Entry, Filled, Page, _, page_router
 from gateway.customers import store as customers
-from gateway.invoicing import changes, inputs, routes, runs, store
+from gateway.invoicing import deposits, inputs, instalments, routes, runs, store
 from gateway.runtime import audit
 from gateway.runtime.host import Host
 from gateway.runtime.web import TheHost
@@ -117,7 +117,7 @@ async def release_run(page: Page, host: TheHost, who: Staff, run_id: UUID) -> Re
 
 @router.post("/instalments")
 async def change_instalment(page: Page, host: TheHost, who: Staff, form: Filled) -> Response:
-    new = await routes.change_instalment(host, who, changes.InstalmentChange(**form))
+    new = await routes.change_instalment(host, who, instalments.InstalmentChange(**form))
     return page.done(
         _("The advance is {amount} euros from {day}.", amount=new.amount, day=new.start)
     )
@@ -125,7 +125,7 @@ async def change_instalment(page: Page, host: TheHost, who: Staff, form: Filled)
 
 @router.post("/deposits")
 async def change_deposit(page: Page, host: TheHost, who: Staff, form: Filled) -> Response:
-    await routes.change_deposit(host, who, changes.DepositChange(**form))
+    await routes.change_deposit(host, who, deposits.DepositChange(**form))
     return page.done(_("The next run bills the difference."))
 
 

@@ -1,46 +1,24 @@
-"""What a person decides between runs: another advance, or another deposit."""
+"""A customer's deposit: asking it, changing it, and repaying it."""
 
-from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
 from functools import partial
-from typing import Annotated, Literal, TypeVar
-from uuid import uuid4
 
 from dateutil.relativedelta import relativedelta
 from pydantic import Field
 
 from contracts.agreements import Agreement
-from contracts.base import Day, Model, Slug, Text
+from contracts.base import Model, Slug, Text
 from contracts.calendars import local_day
-from contracts.identifiers import ConnectionId
-from contracts.mail import Mail
+from contracts.invoices import Item
 from gateway.agreements import store as agreements
 from gateway.invoicing import advances, loading, rules, store
 from gateway.invoicing.facts import Account, Context, Held, Key, Span
+from gateway.invoicing.instalments import Amount
 from gateway.invoicing.items import Fresh, Owed, attempt
-from gateway.mail import send_mail
+from gateway.invoicing.lines import lump_sum, vat_of
 from gateway.runtime.errors import Conflict, NotFound, Refused
 from gateway.runtime.transaction import Sql, Tx
-
-T = TypeVar("T")
-Amount = Annotated[Decimal, Field(ge=0, le=10**9, decimal_places=2)]
-
-
-class InstalmentChange(Model):
-    agreement: Slug
-    connection: ConnectionId
-    amount: Amount | None = Field(
-        None, description="With VAT; without one, the year's balance is spread over what is left"
-    )
-    asked_by: Literal["customer", "supplier"] = "customer"
-    reason: Text
-    received_on: Day | None = Field(None, description="Of the customer's request, if not today")
-
-
-class NewInstalment(Model):
-    start: date
-    amount: Decimal
 
 
 class DepositChange(Model):
@@ -50,65 +28,25 @@ class DepositChange(Model):
     consultation: Text = Field(description="Where the written consultation can be found")
 
 
-def _or_refuse(work: Callable[[], T]) -> T:
-    result = attempt(work)
-    if isinstance(result, Held):
-        raise Conflict(str(result))
-    return result
-
-
-async def change_instalment(tx: Tx, change: InstalmentChange) -> NewInstalment:
-    """It holds until the year's end. The customer is told at once."""
-    agreement, today = await agreements.get(tx.db, change.agreement), local_day(tx.now)
-    if change.received_on and (change.asked_by == "supplier" or change.received_on > today):
-        raise Refused("only a customer's request has a day of receipt, which is not after today")
-    start = advances.change_starts(change.received_on or today)
-    context = await loading.context_for(tx.db, agreement, start.year, today, today)
-    accounts = await loading.open_accounts(tx.db, agreement, context.span)
-    context = context.with_clusters(accounts.values())
-    supplied = (a for a in accounts.values() if a.supplied(start, context.span.until))
-    account = next((a for a in supplied if a.connection == change.connection), None)
-    if account is None:
-        raise NotFound(f"{agreement.id} does not supply {change.connection} from {start}")
-    await loading.add_history(tx.db, [account], context)
-    periods = [period.start for period, _ in advances.open_periods(account, context)]
-    first = min((day for day in periods if day >= start), default=None)
-    if first is None:
-        raise Conflict(f"{change.connection} has no advance left in {start.year} from {start}")
-    amount = change.amount
-    if amount is None:
-        await loading.add_statements(tx.db, accounts, context)
-        await loading.add_expected(tx.db, agreement, [account], start.year, {})
-        amount = _or_refuse(partial(advances.recalculated, account, first, context))
-    await tx.db.execute(
-        """INSERT INTO instalments (agreement, customer, connection, start, amount)
-        VALUES ($1, $2, $3, $4, $5)""",
-        *(agreement.id, account.customer, change.connection, first, amount),
-    )
-    subject = f"connection:{change.connection}"
-    tx.audit(subject, "instalment-changed", request=change, amount=amount, start=first)
-    new, buyer = (
-        NewInstalment(start=first, amount=amount),
-        _or_refuse(partial(context.buyer, account.customer)),
-    )
-    if buyer.mail:
-        send_mail(tx, uuid4(), _notice(change, new, buyer.mail, context), subject, account.customer)
-    elif change.asked_by == "supplier":
-        raise Conflict("the change must be announced, and the buyer has no mail address")
-    return new
-
-
-def _notice(change: InstalmentChange, new: NewInstalment, to: list[str], context: Context) -> Mail:
+def deposit(amount: Decimal, term: Span, context: Context) -> Item:
+    """A security, which is repaid and never offset, is no payment for supply and bears no VAT."""
     w = context.words
-    text = w.pick(
-        "Het termijnbedrag voor aansluiting {} is vanaf {} {} inclusief btw.\n\nReden: {}\n",
-        "Der Abschlag für die Abnahmestelle {} beträgt ab dem {} {} einschließlich "
-        "Umsatzsteuer.\n\nGrund: {}\n",
+    charges = [lump_sum("deposit", "other", w["kind.deposit"], term, amount, None)]
+    note = w.pick(
+        "De zekerheidstelling wordt niet met facturen verrekend en wordt na het einde van de "
+        "overeenkomst volledig terugbetaald.",
+        "Die Sicherheitsleistung wird nicht verrechnet und nach Vertragsende voll zurückgezahlt.",
     )
-    return Mail(
-        to=to,
-        subject=w.pick("Nieuw termijnbedrag", "Neuer Abschlag") + f" ({change.connection})",
-        text=text.format(change.connection, w.day(new.start), w.money(new.amount), change.reason),
+    return Item(
+        connection=None,
+        commodity=None,
+        basis="deposit",
+        period=term.start,
+        start=term.start,
+        until=term.until,
+        charges=charges,
+        vat=vat_of(charges),
+        notes=[note],
     )
 
 
@@ -148,7 +86,7 @@ async def change_deposit(tx: Tx, change: DepositChange) -> None:
     tx.audit(f"customer:{change.customer}", "deposit-changed", **dict(change))
 
 
-async def deposits(db: Sql, agreement: Agreement, context: Context) -> rules.Plan:
+async def plan(db: Sql, agreement: Agreement, context: Context) -> rules.Plan:
     """Asked once at the start, on an invoice of its own, and repaid in full at the end."""
     term = Span(agreement.term.start, agreement.term.end)
     rows = await store.standing(db, agreement.id, Span(date.min, date.max), [], "deposit")
@@ -175,6 +113,6 @@ async def deposits(db: Sql, agreement: Agreement, context: Context) -> rules.Pla
         if isinstance(amount, Held) or not amount:
             calculated.append((account, {key: amount if isinstance(amount, Held) else None}))
         else:
-            item = advances.deposit(amount, span, context)
+            item = deposit(amount, span, context)
             calculated.append((account, {key: Owed(item, "deposit")}))
     return rules.reconcile(calculated, context)
