@@ -46,6 +46,11 @@ async def get(db: Sql, agreement: str, version: int | None = None) -> Agreement:
     return found
 
 
+async def remembered(tx: Tx, agreement: str) -> Agreement:
+    """Read once in a transaction that handles many of its invoices."""
+    return await tx.remember(("agreement", agreement), lambda: get(tx.db, agreement))
+
+
 async def versions(db: Sql, agreement: str) -> list[Version]:
     rows = await db.fetch(
         """SELECT version, loaded_at, loaded_by FROM agreement_versions WHERE id = $1

@@ -100,16 +100,11 @@ async def _keep_files(tx: Tx, invoice: Invoice, made: Forms) -> dict[str, UUID]:
     return files
 
 
-async def _buyer(tx: Tx, invoice: Invoice) -> Buyer | None:
-    """As the agreement has it now, so that a wrong address can be put right."""
-    name = invoice.agreement
-    agreement = await tx.remember(("agreement", name), lambda: agreements.get(tx.db, name))
-    return agreement.billing.buyers.get(invoice.customer)
-
-
 async def _send(tx: Tx, invoice: Invoice, files: Mapping[str, UUID], attempt: int = 1) -> None:
-    number, buyer = invoice.number or "", await _buyer(tx, invoice)
-    subject, customer = f"invoice:{number}", invoice.customer
+    """To the buyer as the agreement has it now, so that a wrong address can be put right."""
+    number, customer = invoice.number or "", invoice.customer
+    buyer = (await agreements.remembered(tx, invoice.agreement)).billing.buyers.get(customer)
+    subject = f"invoice:{number}"
     channels = set(buyer.channels if buyer else ["mail"])
     if "peppol" in channels and "xml" not in files:
         channels = channels - {"peppol"} | {"mail"}

@@ -2,8 +2,11 @@
 
 from datetime import date
 
-from contracts.calendars import Calendar, local_day
+from asyncpg import Record
+
+from contracts.calendars import local_day
 from contracts.deliveries import DeliveryStuck
+from gateway.agreements import store as agreements
 from gateway.invoicing.fulfilment import close_duties
 from gateway.runtime.database import Database
 from gateway.runtime.errors import Conflict, NotFound
@@ -11,6 +14,17 @@ from gateway.runtime.transaction import Tx
 from gateway.tasks import close_task, open_task
 
 UNDELIVERED = "invoice-undelivered"
+
+_BATCH = 200
+_INVOICE = "number, agreement, customer, state, payment_term"
+_DECIDED = f"""
+    SELECT {_INVOICE}, at, dismissed FROM invoice_dispatch JOIN invoices USING (number), LATERAL (
+        SELECT min(finished_at) FILTER (WHERE state = 'done') AS at,
+            bool_and(state = 'dismissed') AS dismissed, count(*)
+        FROM deliveries WHERE id = ANY(invoice_dispatch.deliveries)) calls
+    WHERE state = 'sending' AND (at IS NOT NULL OR dismissed OR count = 0)
+        OR state = 'undelivered' AND at IS NOT NULL
+    LIMIT $1 FOR UPDATE OF invoice_dispatch SKIP LOCKED"""
 
 
 async def undelivered(tx: Tx, number: str, customer: str, reason: str) -> None:
@@ -34,11 +48,13 @@ async def undelivered(tx: Tx, number: str, customer: str, reason: str) -> None:
 
 
 async def bounced(tx: Tx, stuck: DeliveryStuck) -> None:
+    """A receipt stands that rests on another channel, or on a person's word."""
     number = stuck.subject.removeprefix("invoice:")
     customer = await tx.db.fetchval(
         """SELECT customer FROM invoice_dispatch JOIN invoices USING (number)
         WHERE number = $1 AND $2 = ANY(deliveries) AND NOT EXISTS (
             SELECT FROM deliveries WHERE id = ANY(deliveries) AND id <> $2 AND state = 'done')
+            AND (state <> 'received' OR (SELECT state FROM deliveries WHERE id = $2) = 'done')
         FOR UPDATE OF invoice_dispatch""",
         *(number, stuck.id),
     )
@@ -54,22 +70,22 @@ async def bounced(tx: Tx, stuck: DeliveryStuck) -> None:
 
 async def record_receipt(tx: Tx, number: str, day: date) -> None:
     """On a person's word."""
-    await close_duties(tx, await _received(tx, number, day))
-
-
-async def _received(tx: Tx, number: str, day: date) -> str:
-    """Gives the invoice's agreement."""
     row = await tx.db.fetchrow(
-        """SELECT payment_term, document->>'country' AS country, issued_on, state, agreement
-        FROM invoice_dispatch JOIN invoices USING (number) WHERE number = $1""",
+        f"""SELECT {_INVOICE}, issued_on FROM invoice_dispatch JOIN invoices USING (number)
+        WHERE number = $1 FOR UPDATE OF invoice_dispatch""",
         number,
     )
     if row is None:
         raise NotFound("there is no such invoice")
     if row["state"] == "issued" or not row["issued_on"] <= day <= local_day(tx.now):
         raise Conflict("an invoice is received between the day it was sent and today")
-    calendar = Calendar(name="NL" if row["country"] == "NL" else "DE-NW")
-    due = row["payment_term"] and calendar.add(day, row["payment_term"])
+    await _received(tx, row, day)
+    await close_duties(tx, row["agreement"])
+
+
+async def _received(tx: Tx, row: Record, day: date) -> None:
+    number, term = row["number"], row["payment_term"]
+    due = term and (await agreements.remembered(tx, row["agreement"])).calendar.add(day, term)
     tx.later(
         """UPDATE invoice_dispatch SET state = 'received', received_on = $2, due_date = $3
         WHERE number = $1""",
@@ -78,23 +94,20 @@ async def _received(tx: Tx, number: str, day: date) -> str:
     tx.audit(f"invoice:{number}", "received", day=day, due_date=due)
     if row["state"] == "undelivered":
         await close_task(tx, UNDELIVERED, number, "it arrived")
-    return str(row["agreement"])
 
 
 async def note_receipts(db: Database) -> None:
     """The first channel that took an invoice is its receipt. With no channel, the portal is."""
     while True:
         async with db.transaction() as tx:
-            rows = await tx.db.fetch(
-                """SELECT number, at FROM invoice_dispatch, LATERAL (
-                    SELECT min(finished_at) FILTER (WHERE state = 'done') AS at, count(*)
-                    FROM deliveries WHERE id = ANY(invoice_dispatch.deliveries)) calls
-                WHERE state = 'sending' AND (at IS NOT NULL OR count = 0)
-                    OR state = 'undelivered' AND at IS NOT NULL
-                LIMIT 200 FOR UPDATE OF invoice_dispatch SKIP LOCKED"""
-            )
-            days = ((row["number"], local_day(row["at"] or tx.now)) for row in rows)
-            for agreement in sorted({await _received(tx, *day) for day in days}):
+            rows = await tx.db.fetch(_DECIDED, _BATCH)
+            for row in rows:
+                if row["dismissed"]:
+                    reason = "its deliveries were dismissed"
+                    await undelivered(tx, row["number"], row["customer"], reason)
+                else:
+                    await _received(tx, row, local_day(row["at"] or tx.now))
+            for agreement in sorted({row["agreement"] for row in rows}):
                 await close_duties(tx, agreement)
-        if len(rows) < 200:
+        if len(rows) < _BATCH:
             return

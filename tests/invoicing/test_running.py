@@ -14,9 +14,11 @@ from contracts.invoices import InvoiceIssued
 from gateway.app import build
 from gateway.invoicing import dispatch, preview, receipts, recovery, runs, store, work
 from gateway.local.scratch import scratch_database
+from gateway.runtime.deliveries import manage
 from gateway.runtime.errors import Conflict, Refused
 from gateway.sandbox import billing
 from gateway.tasks import close_task, open_task
+from gateway.tasks.store import open_keys
 from tests.console import people
 from tests.invoicing.office import SITES, Office, sheets, text_of
 from tests.settlement.world import World
@@ -24,8 +26,8 @@ from tests.settlement.world import World
 AGREEMENT, PUMP = "spot-plus-markup", SITES["871687409000000017"]
 
 
-async def settled(host, months):
-    world = await World.of(host, AGREEMENT, now="2027-06-07 09:00")
+async def settled(host, months, *changes):
+    world = await World.of(host, AGREEMENT, *changes, now="2027-06-07 09:00")
     await billing.prepare(host, world.agreement)
     for month in range(1, months + 1):
         await (await world.feed(f"2027-{month:02}")).settle(f"2027-{month:02}")
@@ -123,6 +125,26 @@ async def test_a_run_that_is_broken_off_goes_on_in_another_process(host, monkeyp
     for change in "UPDATE invoices SET total = 0", "DELETE FROM invoice_items":
         with pytest.raises(asyncpg.PostgresError):
             await host.db.pool.execute(change)
+
+
+async def test_a_dismissed_invoice_is_a_task_and_a_failed_mail_undoes_no_receipt_by_post(host):
+    calendar = 'name = "NL"', 'name = "NL"\nextra_holidays = [2027-06-08]'
+    term = "[billing]", '[billing]\npayment_term = "2 working days"'
+    await settled(host, 2, calendar, term)
+    await release(host, await previewed(host, "2027-02"))
+    await work.work_off(host.db)
+    dismissed, failing = await host.db.pool.fetch("SELECT * FROM deliveries ORDER BY subject")
+    async with host.db.transaction() as tx:
+        await manage.dismiss(tx, dismissed["id"], "not this way")
+        await receipts.record_receipt(tx, "2027-0000002", date(2027, 6, 7))
+    async with host.db.transaction() as tx:
+        await receipts.bounced(tx, DeliveryStuck(**{**failing, "state": "failed", "detail": "550"}))
+    await receipts.note_receipts(host.db)
+    assert [(i.state, i.due_date) for i in await store.listed(host.db.pool, store.Search())] == [
+        ("received", date(2027, 6, 10)),
+        ("undelivered", None),
+    ]
+    assert await open_keys(host.db.pool, receipts.UNDELIVERED) == {"2027-0000001"}
 
 
 async def test_from_a_missing_rate_to_a_late_bounce(start_stage, tmp_path):
