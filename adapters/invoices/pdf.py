@@ -253,9 +253,10 @@ def _tables(item: Item, invoice: Invoice, w: Words) -> list[Data]:
 def _offsets(item: Item, earlier: list[Charge], w: Words) -> Data:
     rows = []
     for line in earlier:
-        same = (c for c in item.charges if (c.offsets, c.vat_pct) == (line.offsets, line.vat_pct))
+        same = [c for c in item.charges if (c.offsets, c.vat_pct) == (line.offsets, line.vat_pct)]
         tax = sum((charge.amount for charge in same if charge.group == "tax"), ZERO)
-        vat = cents(line.amount * (line.vat_pct or 0) / 100)
+        included = [charge.vat_included for charge in same if charge.vat_included is not None]
+        vat = sum(included, ZERO) if included else cents(line.amount * (line.vat_pct or 0) / 100)
         amounts = (w.money(0 - amount) for amount in (tax, line.amount, vat, line.amount + vat))
         rows.append(_row("line", line.offsets or "", w.span(line.start, line.until), *amounts))
     keys = ("number", "period", "offset.tax", "net.short", "vat.short", "total")

@@ -1,7 +1,7 @@
 """The fresh calculation: what an account owes for each period, whatever was billed before."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -9,10 +9,20 @@ from functools import partial
 from typing import TypeVar
 
 from contracts import settlement
-from contracts.invoices import Basis, Charge, Group, Item, Kind
-from gateway.formulas.exact import total
+from contracts.invoices import Basis, Charge, Group, Item, Kind, Vat
+from gateway.formulas.exact import rounded, total
 from gateway.invoicing.advances import advance, on_advances, open_periods
-from gateway.invoicing.facts import DAY, Account, Context, Held, Key, Settled, Span, next_month
+from gateway.invoicing.facts import (
+    DAY,
+    Account,
+    Billed,
+    Context,
+    Held,
+    Key,
+    Settled,
+    Span,
+    next_month,
+)
 from gateway.invoicing.grid import passed_on, require_grid
 from gateway.invoicing.lines import from_statements, lump_sum, vat_of
 from gateway.invoicing.rates import NoRate
@@ -257,21 +267,27 @@ def _offsets(account: Account, until: date, context: Context) -> list[Charge]:
     """Each advance and interim invoice, once. Those for supply that has begun again wait."""
     bases = ("advance", "month") if context.billing.yearly_invoice else ("advance",)
     lines = []
-    for (basis, _), (number, item) in sorted(account.billed.items(), key=lambda pair: pair[0][1]):
-        if basis not in bases or item.start >= _resumes(account, until, context):
-            continue
-        amounts: dict[tuple[Group, Decimal | None], Decimal] = defaultdict(Decimal)
-        for line in item.charges:
-            amounts[line.group, line.vat_pct] += line.amount
-        text, span = context.words["offset.line"].format(number), Span(item.start, item.until)
-        lines += [
-            lump_sum("offset", group, text, span, -amount, pct).model_copy(
-                update={"offsets": number}
-            )
-            for (group, pct), amount in amounts.items()
-            if amount
-        ]
+    for (basis, _), billed in sorted(account.billed.items(), key=lambda pair: pair[0][1]):
+        if basis in bases and billed.item.start < _resumes(account, until, context):
+            lines += [line for vat in billed.item.vat for line in _offset(billed, vat, context)]
     return lines
+
+
+def _offset(billed: Billed, vat: Vat, context: Context) -> Iterator[Charge]:
+    """By group, for one rate. An amount that was agreed with VAT is taken off to the cent."""
+    (number, item), pct = billed, vat.pct or 0
+    amounts: dict[Group, Decimal] = defaultdict(Decimal)
+    for line in item.charges:
+        if line.vat_pct == vat.pct:
+            amounts[line.group] += line.amount
+    included = {group: rounded(amount * pct, 2, 100) for group, amount in amounts.items()}
+    included[max(amounts, key=lambda g: abs(amounts[g]))] += vat.amount - total(included.values())
+    plain = vat.amount == rounded(vat.base * pct, 2, 100)
+    text, span = context.words["offset.line"].format(number), Span(item.start, item.until)
+    for group, amount in amounts.items():
+        if amount:
+            marks = {"offsets": number, "vat_included": None if plain else 0 - included[group]}
+            yield lump_sum("offset", group, text, span, -amount, vat.pct).model_copy(update=marks)
 
 
 def _monthly_tax(fresh: Fresh, until: date, context: Context) -> list[Charge]:

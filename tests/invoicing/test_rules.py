@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adapters.invoices.details import details_csv
+from adapters.invoices.pdf import write_pdf
 from contracts.invoices import cents
 from gateway.formulas.fees import Bracket, Taxed, energy_tax
 from gateway.formulas.invoices import InvoiceLine, invoice_total
@@ -27,6 +28,7 @@ from tests.invoicing.books import (
     use,
     use_year,
 )
+from tests.invoicing.office import text_of
 from tests.invoicing.specimens import german, school, works
 
 
@@ -353,6 +355,17 @@ def test_an_instalment_changed_after_the_20th_waits_a_month(received, starts):
     site.instalments = [Instalment(advances.change_starts(date(2026, 3, received)), D(200))]
     totals = [invoice.total for invoice in Books(site, advances="month").bill(6)]
     assert [total == 200 for total in totals] == [month >= starts for month in range(1, 7)]
+
+
+def test_an_agreed_instalment_is_offset_with_the_vat_that_it_bore():
+    site = school()
+    site.instalments = [Instalment(date(2026, 1, 1), D(100))]  # 82.64, and not 17.35 but 17.36
+    books = Books(site, advances="month")
+    [whole_year] = books.afresh().bill(12)
+    books.bill(11)
+    [yearly] = books.bill(12)
+    assert yearly.total == whole_year.total - 1100
+    assert text_of(write_pdf(yearly)).count("€ 82,64 € 17,36 € 100,00") == 11
 
 
 def test_a_recalculated_instalment_brings_the_settlement_to_nil():
