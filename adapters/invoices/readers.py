@@ -1,9 +1,9 @@
 """The table of grid, metering and transport charges that are passed on, a row for each."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from itertools import pairwise
 from typing import Any
 
 from pydantic import ValidationError
@@ -62,6 +62,7 @@ _PER = Vocabulary(
     }
 )
 _REQUIRED = ("connection", "per", "price")
+_NOT_NET_EUROS = re.compile(r"ct|cent|mwh|in[ck]l|brutt?o|gross|\b(met|mit|with)\b", re.IGNORECASE)
 
 
 @dataclass
@@ -89,14 +90,18 @@ def read_charges(source: Source) -> ChargeTable | None:
     table = ChargeTable()
     numbered = [pair for header in headers if header for pair in _read(header, source, table)]
     # Two prices for the same days: neither is taken.
-    ordered = sorted(numbered, key=lambda pair: (pair[1].identity, pair[1].start))
-    doubtful: set[int] = set()
-    for (row, first), (other_row, second) in pairwise(ordered):
-        if first != second and second.replaces(first):
-            doubtful |= {id(first), id(second)}
-            message = f"gives the same charge for the same days as row {row}"
-            table.problems.append(Problem(row=other_row, message=message))
-    table.rows = list(dict.fromkeys(row for _, row in numbered if id(row) not in doubtful))
+    rows = {charge: row for row, charge in numbered}
+    doubtful: set[PassedOn] = set()
+    longest = None
+    for charge in sorted(rows, key=lambda charge: (charge.identity, charge.start)):
+        if longest and charge.replaces(longest):
+            doubtful |= {longest, charge}
+            message = f"gives the same charge for the same days as row {rows[longest]}"
+            table.problems.append(Problem(row=rows[charge], message=message))
+            if charge.until <= longest.until:
+                continue
+        longest = charge
+    table.rows = [charge for charge in rows if charge not in doubtful]
     return table
 
 
@@ -156,8 +161,7 @@ def _columns(header: Header) -> Mapping[str, int]:
             "a table of passed-on charges needs the columns `kind` and `from`, and either `until` "
             "(the first day after) or `through` (the last day; also `t/m` or `bis`)"
         )
-    title = text_of(header.row.cells[columns["price"]]).lower()
-    if "ct" in title or "cent" in title or "incl" in title or "brutto" in title:
+    if _NOT_NET_EUROS.search(text_of(header.row.cells[columns["price"]])):
         raise Unreadable(f"{header.label(columns['price'])} must be in euros, without VAT")
     return columns
 

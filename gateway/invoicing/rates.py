@@ -11,8 +11,8 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from adapters.files import Unreadable
-from adapters.toml_files import InvalidFile, parse, text_of
-from contracts.base import Day, Line, Slug, problems_of
+from adapters.toml_files import InvalidFile, describe, located, mistake_of, parse, text_of
+from contracts.base import Day, Line, Slug
 from contracts.identifiers import Commodity, Country
 from contracts.invoicing import Section
 
@@ -114,15 +114,21 @@ def read_rates(data: bytes) -> list[Rate]:
     if len(data) > MAX_FILE_BYTES:
         raise Unreadable(f"a file of rates holds at most {MAX_FILE_BYTES:,} bytes")
     try:
-        rates = _File.model_validate(parse(text_of(data))).rate
-    except ValidationError as error:
-        raise Unreadable("; ".join(map(str, problems_of(error)))) from None
+        return _read(text_of(data))
     except InvalidFile as error:
-        raise Unreadable(str(error)) from None
-    ordered = sorted(rates, key=lambda rate: (_key(rate), rate.start))
-    for first, second in pairwise(ordered):
+        raise Unreadable("; ".join(map(describe, error.problems))) from None
+
+
+def _read(text: str) -> list[Rate]:
+    try:
+        rates = _File.model_validate(parse(text)).rate
+    except ValidationError as error:
+        raise located(text, map(mistake_of, error.errors())) from None
+    ordered = sorted(enumerate(rates), key=lambda pair: (_key(pair[1]), pair[1].start))
+    for (_, first), (index, second) in pairwise(ordered):
         if _key(first) == _key(second) and second.start < first.until:
-            raise Unreadable(f"two rates for {first.name} cover {second.start}")
+            message = f"two rates for {first.name} cover {second.start}"
+            raise located(text, [(("rate", index), message)])
     return rates
 
 

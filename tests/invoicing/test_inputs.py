@@ -53,6 +53,23 @@ def test_two_prices_for_the_same_days_are_both_refused_and_other_rows_are_kept()
 
 
 @pytest.mark.parametrize(
+    "second", ["2027-01-01;2027-12-31;jaar;1,5", "2027-02-01;2027-02-28;jaar;2,5"]
+)
+def test_no_row_of_an_overlap_is_taken_whatever_stands_between(second):
+    rows = "2027-01-01;2027-12-31;jaar;1,5", second, "2027-07-01;2027-07-31;jaar;3,5"
+    table = read(DUTCH + "".join(f"{EAN};netbeheer;{row}\n" for row in rows))
+    assert (table.rows, table.problems[-1].row) == ([], 4)
+
+
+@pytest.mark.parametrize("aside", ["inkl. MwSt.", "met btw", "bruto", "ct/kWh", "EUR/MWh"])
+def test_a_price_with_vat_or_in_another_unit_is_refused(aside):
+    row = f"{EAN};netbeheer;2027-01-01;2027-12-31;kWh;1,5"
+    assert read(DUTCH.replace("Tarief", "Tarief (excl. btw)") + row).rows
+    with pytest.raises(Unreadable, match="in euros, without VAT"):
+        read(DUTCH.replace("Tarief", f"Tarief ({aside})") + row)
+
+
+@pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
         ("eur = 0.09000", "eur = 9.0", "looks like cents"),
@@ -62,5 +79,5 @@ def test_two_prices_for_the_same_days_are_both_refused_and_other_rows_are_kept()
     ],
 )
 def test_a_faulty_rate_is_refused_with_its_cause(old, new, cause):
-    with pytest.raises(Unreadable, match=cause):
+    with pytest.raises(Unreadable, match=rf"line \d+, rate\[\d+\].*{cause}"):
         read_rates(RATES.read_text().replace(old, new).encode())
