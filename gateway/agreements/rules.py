@@ -1,16 +1,19 @@
 """What must hold between the sections of an agreement, and between its versions."""
 
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 
 from dateutil.relativedelta import relativedelta
+from pydantic import TypeAdapter, ValidationError
 
 from adapters.toml_files import Mistake, Path
 from contracts import charges, guards
 from contracts.agreements import Agreement
+from contracts.customers import Email
 from contracts.identifiers import market_of
 
 _NEEDS_FIXING = (charges.TranchePrice, charges.FormulaPrice, charges.SpotResidual)
+_EMAIL = TypeAdapter(Email)
 
 
 def mistakes(agreement: Agreement) -> Iterator[Mistake]:
@@ -18,6 +21,7 @@ def mistakes(agreement: Agreement) -> Iterator[Mistake]:
     yield from _repeated("duties", "id", (duty.id for duty in agreement.duties))
     yield from _repeated("fixing", "commodity", (terms.commodity for terms in agreement.fixing))
     yield from _connections(agreement)
+    yield from _mail_addresses(agreement)
     for path, customer in _named_customers(agreement):
         if customer not in agreement.customer_ids:
             yield path, f"{customer!r} is not one of this agreement's customers"
@@ -47,9 +51,23 @@ def _connections(agreement: Agreement) -> Iterator[Mistake]:
                 yield path, "`until` must lie after `from`"
 
 
+def _mail_addresses(agreement: Agreement) -> Iterator[Mistake]:
+    for customer, buyer in agreement.billing.buyers.items():
+        for key in ("mail", "report_mail"):
+            for position, address in enumerate(getattr(buyer, key)):
+                try:
+                    _EMAIL.validate_python(address)
+                except ValidationError:
+                    path = ("billing", "buyers", customer, key, position)
+                    yield path, f"no mail can be sent to {address!r}"
+
+
 def _named_customers(agreement: Agreement) -> Iterator[tuple[Path, str]]:
     for customer in agreement.billing.buyers:
         yield ("billing", "buyers", customer), customer
+    for index, terms in enumerate(agreement.fixing):
+        for position, customer in enumerate(terms.instructed_by):
+            yield ("fixing", index, "instructed_by", position), customer
     for index, charge in enumerate(agreement.charges):
         for position, customer in enumerate(charge.customers):
             yield ("charges", index, "customers", position), customer
@@ -61,11 +79,28 @@ def _named_customers(agreement: Agreement) -> Iterator[tuple[Path, str]]:
                 yield ("charges", index, "volumes_mwh", customer), customer
 
 
+def _years(charge: charges.Charge) -> set[int]:
+    last = (charge.until or date.max) - timedelta(days=1)
+    return set(range((charge.start or date.min).year, last.year + 1))
+
+
 def _charge(agreement: Agreement, index: int) -> Iterator[Mistake]:
     charge, here = agreement.charges[index], ("charges", index)
     start, until = charge.start or date.min, charge.until or date.max
     if any(c.id == charge.id and c.in_force(start, until) for c in agreement.charges[:index]):
         yield (*here, "id"), f"{charge.id!r} appears twice for the same days"
+    elif isinstance(charge, charges.YearlyCharge) and any(
+        c.id == charge.id and _years(c) & _years(charge) for c in agreement.charges[:index]
+    ):
+        yield (
+            (*here, "id"),
+            f"{charge.id!r} is settled by the year, so it changes on 1 January only",
+        )
+    in_m3 = (charge.commodity, agreement.country) == ("gas", "NL")
+    if isinstance(charge, charges.TranchePrice) and charge.adder_eur_nm3 and not in_m3:
+        yield (*here, "adder_eur_nm3"), "only Dutch gas is billed in m3; use adders_eur_mwh"
+    if isinstance(charge, charges.Comparison) and (charge.segment or charge.category):
+        yield here, "a cost comparison selects by `customers` and `connections` only"
     if agreement.commodities and charge.commodity not in agreement.commodities:
         yield (*here, "commodity"), f"no charge prices the {charge.commodity} itself"
     fixed = {terms.commodity for terms in agreement.fixing}

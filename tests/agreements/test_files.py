@@ -48,6 +48,7 @@ def test_each_example_is_valid_and_marked_as_invented(name, text):
         ('netting = "interval"', 'netting = "yearly"', "charges[3].readings", "interval or period"),
         ('over = ["power"]', 'over = ["gas"]', "charges[9].over[1]", "does not price electricity"),
         ('customers = ["soest"]', 'customers = ["soesd"]', "charges[5].customers[1]", "not one of"),
+        ('by = ["nieuwegein"]', 'by = ["nieuwgein"]', "fixing[1].instructed_by[1]", "not one of"),
         ('id = "wind"\n', 'id = "power"\n', "charges[5].id", "appears twice"),
         (
             "price_eur_mwh = 3.35",
@@ -65,6 +66,34 @@ def test_a_mistake_is_named_by_line_and_field(old, new, field, message):
     [problem] = [problem for problem in raised.value.problems if problem.field == field]
     assert problem.row == LOT_1[: LOT_1.index(old)].count("\n") + 1
     assert message in problem.message
+
+
+HEAT = 'rule = "cost-comparison"\n'
+SPLIT = f'{HEAT}clause = "4"\nuntil = {{0}}\n[[charges]]\nid = "comparison"\nfrom = {{0}}\n{HEAT}'
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("spot-plus-markup", '\nmail = ["', '\nmail = ["100%', "no mail can be sent"),
+        (
+            "utrecht-lot-1",
+            'rule = "tranche-price"',
+            'rule = "tranche-price"\nadder_eur_nm3 = 1',
+            "m3",
+        ),
+        ("loppersum", HEAT, f'{HEAT}segment = "small"\n', "selects by"),
+        ("loppersum", HEAT, SPLIT.format("2027-07-01"), "on 1 January only"),
+    ],
+    ids=["address", "adder", "selection", "split year"],
+)
+def test_terms_that_cannot_be_carried_out_are_refused(name, old, new, message):
+    with pytest.raises(InvalidFile, match=message):
+        read(examples()[name].replace(old, new, 1))
+
+
+def test_a_yearly_charge_can_change_with_the_year():
+    read(examples()["loppersum"].replace(HEAT, SPLIT.format("2027-01-01")))
 
 
 def test_lines_are_found_past_strings_comments_and_nested_tables():

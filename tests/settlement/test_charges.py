@@ -9,7 +9,8 @@ from contracts.base import derived_id
 from contracts.calendars import start_of
 from contracts.connections import Attributes
 from contracts.metering import GasFactor, MeterData, Quantity
-from contracts.settlement import days_of
+from contracts.settlement import Usage, days_of
+from gateway.agreements.reading import examples, read
 from gateway.connections import store as register
 from gateway.connections.rules import Fact
 from gateway.sandbox import supplied
@@ -17,6 +18,9 @@ from gateway.sandbox.stage import local_time
 from gateway.sandbox.supplied.meters import meter_data
 from gateway.settlement import exports, service
 from gateway.settlement.expected import expected_cost
+from gateway.settlement.periods import months
+from gateway.settlement.rules import settle
+from gateway.settlement.snapshot import Earlier, Snapshot
 from tests.settlement.sheets import Workbook
 from tests.settlement.world import World, amounts
 
@@ -283,3 +287,19 @@ async def test_leaving_early_without_a_named_exit_is_noted_but_a_change_is_not(h
     await record(world, "871687309000000027", "change", date(2027, 7, 1), "voorbeeld", name="Raad")
     [note] = (await world.preview("2027-06")).notes
     assert note.message == f"{VILLAGE_HALL}: it left early, but the agreement names no exit for it"
+
+
+def test_a_comparison_takes_only_the_months_in_which_it_is_in_force():
+    text = examples()["loppersum"].replace("until = 2028-01-01\ngas", "until = 2027-04-01\ngas")
+    agreement = read(text)
+    customer, earlier = agreement.customer_ids[0], []
+    for month in months(date(2027, 1, 1), date(2028, 1, 1)):
+        days = dict(zip(("start", "until"), days_of(month), strict=True))
+        heat = {"commodity": "heat", "unit": "GJ", "charge": "heat", "offtake": 1, "feed_in": 0}
+        site = {"customer": customer, "connection": "HEAT-0002", "interval_metered": False}
+        usage = Usage(**days, **heat, **site, origin="measured")
+        charged = {customer: {"HEAT-0002": 200}}
+        earlier.append(Earlier(period=month, usage=[usage], charged_eur=charged))
+    year = Snapshot(agreement=agreement, period="2027", today=date(2028, 2, 1), earlier=earlier)
+    [working] = settle(year).workings
+    assert [working.figures[name] for name in ("heat_gj", "days", "charged_eur")] == [3, 90, 600]

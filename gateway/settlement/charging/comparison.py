@@ -4,7 +4,8 @@ from calendar import isleap
 from decimal import Decimal
 
 from contracts import charges
-from contracts.settlement import StatementLine, Usage
+from contracts.connections import Attributes
+from contracts.settlement import StatementLine, Usage, days_of
 from gateway.formulas.exact import ZERO, rounded, total
 from gateway.formulas.heat import CONTENT_GJ_M3, cost_comparison
 from gateway.settlement.book import Book
@@ -40,12 +41,8 @@ def _references(book: Book, charge: charges.Comparison, rows: list[Usage]) -> di
 def comparison(book: Book, charge: charges.Comparison) -> None:
     supplies: dict[tuple[str, str], list[Usage]] = {}
     for row in year_usage(book):
-        chosen = row.customer in (charge.customers or [row.customer])
-        if (
-            row.commodity == "heat"
-            and chosen
-            and row.connection in (charge.connections or [row.connection])
-        ):
+        covered = charge.covers(row.customer, row.connection, Attributes(commodity=row.commodity))
+        if covered and charge.in_force(row.start, row.until):
             supplies.setdefault((row.customer, row.connection), []).append(row)
     for (customer, connection), rows in supplies.items():
         figures = _references(book, charge, rows)
@@ -55,6 +52,7 @@ def comparison(book: Book, charge: charges.Comparison) -> None:
         charged = total(
             earlier.charged_eur.get(customer, {}).get(connection, ZERO)
             for earlier in book.snapshot.earlier
+            if charge.in_force(*days_of(earlier.period))
         )
         result = cost_comparison(
             reference_costs_eur=[min(figures[name] for name in bases)],
