@@ -175,15 +175,15 @@ class Book:
     def figures(self, key: str, days: Iterable[date]) -> dict[date, Decimal]:
         known, days = self.snapshot.market.figures.get(key, {}), list(days)
         if lacking := [day for day in days if day not in known]:
-            raise Lacks("price", f"no {key} for {in_words(lacking)}")
+            raise Lacks("price", f"the series {key} has no figure for {in_words(lacking)}")
         return {day: known[day] for day in days}
 
     def fixings(self, commodity: Commodity) -> list[Fixing]:
         market = self.snapshot.market
         if waiting := market.unfixed.get(commodity):
-            more = f", and {len(waiting) - 3} more" if len(waiting) > 3 else ""
-            raise Lacks("fixing", f"not yet fixed: {'; '.join(waiting[:3])}{more}")
+            more = f" ({len(waiting) - 1} more wait)" if len(waiting) > 1 else ""
+            raise Lacks("fixing", waiting[0] + more)
         fixings = [fixing for fixing in market.fixings if fixing.commodity == commodity]
         if not fixings:
-            raise Lacks("fixing", f"no {commodity} was fixed for {self.snapshot.period}")
+            raise Lacks("fixing", f"no volume was fixed for {self.snapshot.period}")
         return sorted(fixings, key=lambda fixing: (fixing.trading_day, fixing.product, fixing.id))

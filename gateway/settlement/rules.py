@@ -87,7 +87,7 @@ def _month(book: Book, in_force: Charges, meters: _Meters) -> None:
             if charge:
                 book.waiting.setdefault(charge.id, []).append(supply)
         elif charge is None:
-            book.hold([supply], Lacks("agreement", f"no charge prices its {used.commodity}"))
+            book.hold([supply], Lacks("agreement", "no charge prices its energy"))
         else:
             covered[charge.id].append(used)
     for charge in energy:

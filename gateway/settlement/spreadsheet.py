@@ -31,7 +31,8 @@ _TITLES = {
     },
     "DE": {
         "sheets": "Positionen|Berechnung|Quellen",
-        "lines": "Kunde|Abnahmestelle|Von|Bis|Art|Ziffer|Einheit|Menge|Preis (EUR)|Betrag (EUR)",
+        "lines": "Kunde|Abnahmestelle|Von|Bis (ausschl.)|Art|Ziffer|Einheit|"
+        "Menge|Preis (EUR)|Betrag (EUR)",
         "figures": "Gehört zu|Name|Wert|Formel",
         "inputs": "Angabe|Version|Quelle",
         "words": "Summe|Beginn",

@@ -236,7 +236,7 @@ def band(book: Book, charge: charges.Band) -> None:
         charge, figures, formulas | _formulas(charge, result.direction), inputs=inputs
     )
     if result.direction != "within" and not charge.charged:
-        message = f"{charge.id}: a {result.direction} of EUR {result.amount_eur} is not charged"
+        message = f"{charge.id}: the {result.direction} of EUR {result.amount_eur} is not charged"
         book.notes.append(Note(message=message))
     for customer, member in own.items():
         if charge.charged and shares[member.place].weight_mwh:

@@ -24,11 +24,13 @@ def _production(book: Book, charge: charges.SelfSupply, customer: str, length: i
     production = Series.constant(0, length)
     for producer in charge.producers:
         if producer.customer == customer:
-            metered = book.snapshot.production.get(producer.connection)
-            what = f"production of {producer.connection}"
-            whole = measured(metered, what, book.first, book.until, "electricity")
+            name = producer.connection
+            metered = book.snapshot.production.get(name)
+            whole = measured(
+                metered, f"production of {name}", book.first, book.until, "electricity"
+            )
             if whole.has_negative:
-                raise Lacks("meter-data", f"the {what} holds a negative volume")
+                raise Lacks("meter-data", f"the production of {name} holds a negative volume")
             # Rounded down, so that the shares together never exceed what was produced.
             production += whole.times(producer.share_pct / 100).floor(3)
     return production

@@ -86,7 +86,7 @@ def _bought(
     ]
     price = pricing.tranche_price(tranches=tranches, adders_eur_mwh=adders).price_eur_mwh
     if price is None:
-        raise Lacks("fixing", f"no volume of {charge.commodity} was fixed")
+        raise Lacks("fixing", f"no volume was fixed for {book.snapshot.period}")
     return price, tranche_figures(fixings, volumes)
 
 
