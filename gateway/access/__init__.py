@@ -6,11 +6,13 @@ from gateway.access.principal import (
     Allow,
     Anyone,
     Authenticator,
+    Grant,
     Principal,
     Role,
     Staff,
     allow,
     principal_for,
+    token_hash,
 )
 
 __all__ = [
@@ -19,9 +21,11 @@ __all__ = [
     "Allow",
     "Anyone",
     "Authenticator",
+    "Grant",
     "Principal",
     "Role",
     "Staff",
     "allow",
     "principal_for",
+    "token_hash",
 ]

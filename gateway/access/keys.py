@@ -1,33 +1,18 @@
-"""API keys. A key is random and long, so a plain hash is enough to store it safely."""
+"""API keys, of which the database holds only the hash."""
 
 import secrets
 from datetime import datetime
-from hashlib import sha256
-from typing import Self
 from uuid import UUID, uuid4
 
-from pydantic import model_validator
-
-from contracts.base import Line, Model, Slug
-from gateway.access.principal import Principal, Role, principal_for
-from gateway.customers import store as customers
+from contracts.base import Line, Model
+from gateway.access.principal import Grant, Principal, Role, principal_for, token_hash
 from gateway.runtime.errors import NotFound
 from gateway.runtime.transaction import Sql, Tx
 
 
-class NewKey(Model):
+class NewKey(Grant):
     role: Role = "customer"
-    customer: Slug | None = None
-    consortium: Slug | None = None
     label: Line = "API key"
-
-    @model_validator(mode="after")
-    def _names_its_scope(self) -> Self:
-        if (self.role == "customer") != bool(self.customer):
-            raise ValueError("a customer's key, and no other, names a customer")
-        if (self.role == "coordinator") != bool(self.consortium):
-            raise ValueError("a coordinator's key, and no other, names a consortium")
-        return self
 
 
 class Key(NewKey):
@@ -45,15 +30,12 @@ class IssuedKey(Model):
 
 
 async def issue(tx: Tx, new: NewKey) -> IssuedKey:
-    if new.customer:
-        await customers.get(tx, new.customer)
-    if new.consortium and not await customers.consortium(tx.db, new.consortium):
-        raise NotFound(f"there is no consortium {new.consortium!r}")
+    await new.check_scope(tx)
     key = IssuedKey(id=uuid4(), api_key=f"mp_{secrets.token_urlsafe(32)}")
     await tx.db.execute(
         """INSERT INTO api_keys (id, hash, hint, label, role, customer, consortium, created_at)
         VALUES ($1, $2, $3, $4, $5, $6, $7, $8)""",
-        *(key.id, _hash(key.api_key), key.api_key[:9], new.label),
+        *(key.id, token_hash(key.api_key), key.api_key[:9], new.label),
         *(new.role, new.customer, new.consortium, tx.now),
     )
     tx.audit(f"key:{key.id}", "issued", **dict(new))
@@ -83,10 +65,6 @@ async def holder(db: Sql, api_key: str) -> Principal | None:
     row = await db.fetchrow(
         """SELECT role, 'key ' || hint, customer, consortium FROM api_keys
         WHERE hash = $1 AND revoked_at IS NULL""",
-        _hash(api_key),
+        token_hash(api_key),
     )
     return await principal_for(db, *row) if row else None
-
-
-def _hash(api_key: str) -> bytes:
-    return sha256(api_key.encode()).digest()

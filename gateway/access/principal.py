@@ -2,18 +2,47 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from hashlib import sha256
+from typing import Annotated, Any, Literal, Self
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPBearer
+from pydantic import model_validator
 
-from contracts.base import Problem
+from contracts.base import Model, Problem, Slug
 from gateway.customers import store as customers
 from gateway.runtime.errors import Forbidden, NotFound, Refused
 from gateway.runtime.host import Host
-from gateway.runtime.transaction import Sql
+from gateway.runtime.transaction import Sql, Tx
 
 Role = Literal["admin", "operator", "coordinator", "customer"]
+
+
+class Grant(Model):
+    """What a key or an account is given: a role, and whose data goes with it."""
+
+    role: Role
+    customer: Slug | None = None
+    consortium: Slug | None = None
+
+    @model_validator(mode="after")
+    def _names_its_scope(self) -> Self:
+        if (self.role == "customer") != bool(self.customer):
+            raise ValueError("the role customer, and no other, needs a customer")
+        if (self.role == "coordinator") != bool(self.consortium):
+            raise ValueError("the role coordinator, and no other, needs a consortium")
+        return self
+
+    async def check_scope(self, tx: Tx) -> None:
+        if self.customer:
+            await customers.get(tx, self.customer)
+        if self.consortium and not await customers.consortium(tx.db, self.consortium):
+            raise NotFound(f"there is no consortium {self.consortium!r}")
+
+
+def token_hash(token: str) -> bytes:
+    """Keys, sessions and feed addresses are random and long, so a plain hash stores them safely."""
+    return sha256(token.encode()).digest()
 
 
 @dataclass(frozen=True)

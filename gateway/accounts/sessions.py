@@ -3,11 +3,10 @@
 import hmac
 import secrets
 from datetime import timedelta
-from hashlib import sha256
 
 from fastapi import Request
 
-from gateway.access import Principal, principal_for
+from gateway.access import Principal, principal_for, token_hash
 from gateway.runtime.errors import Forbidden
 from gateway.runtime.host import Host
 from gateway.runtime.transaction import Sql, Tx
@@ -25,7 +24,7 @@ async def start(tx: Tx, name: str) -> str:
     token = secrets.token_urlsafe(32)
     await tx.db.execute(
         "INSERT INTO sessions (hash, name, expires_at) VALUES ($1, $2, now() + $3)",
-        *(_hash(token), name, LIFETIME),
+        *(token_hash(token), name, LIFETIME),
     )
     await tx.db.execute("UPDATE users SET signed_in_at = $2 WHERE name = $1", name, tx.now)
     tx.audit(f"user:{name}", "signed-in")
@@ -33,7 +32,7 @@ async def start(tx: Tx, name: str) -> str:
 
 
 async def end(db: Sql, token: str) -> None:
-    await db.execute("DELETE FROM sessions WHERE hash = $1", _hash(token))
+    await db.execute("DELETE FROM sessions WHERE hash = $1", token_hash(token))
 
 
 async def sweep(db: Sql) -> None:
@@ -54,7 +53,7 @@ async def identify(host: Host, request: Request) -> Principal | None:
     row = await host.db.pool.fetchrow(
         """SELECT role, name, customer, consortium FROM sessions JOIN users USING (name)
         WHERE hash = $1 AND expires_at > now() AND NOT disabled""",
-        _hash(token),
+        token_hash(token),
     )
     if row is None:
         return None
@@ -64,7 +63,3 @@ async def identify(host: Host, request: Request) -> Principal | None:
         if not hmac.compare_digest(str(given).encode(), request.state.csrf.encode()):
             raise Forbidden("This form is out of date. Reload the page and try again.")
     return await principal_for(host.db.pool, *row)
-
-
-def _hash(token: str) -> bytes:
-    return sha256(token.encode()).digest()

@@ -2,15 +2,13 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator
 
 from adapters.oidc import Identity
-from contracts.base import Model, Slug
-from gateway.access import Role
+from gateway.access import Grant
 from gateway.accounts import passwords
-from gateway.customers import store as customers
 from gateway.runtime.errors import Conflict, NotFound
 from gateway.runtime.transaction import Sql, Tx
 
@@ -26,19 +24,8 @@ UserName = Annotated[str, AfterValidator(_name)]
 _USERS = "SELECT *, password_hash IS NOT NULL AS has_password FROM users"
 
 
-class Rights(Model):
-    role: Role
-    customer: Slug | None = None
-    consortium: Slug | None = None
+class Rights(Grant):
     disabled: bool = False
-
-    @model_validator(mode="after")
-    def _names_its_scope(self) -> Self:
-        if (self.role == "customer") != bool(self.customer):
-            raise ValueError("the role customer, and no other, needs a customer")
-        if (self.role == "coordinator") != bool(self.consortium):
-            raise ValueError("the role coordinator, and no other, needs a consortium")
-        return self
 
 
 class NewUser(Rights):
@@ -55,7 +42,7 @@ class User(Rights):
 
 async def add(tx: Tx, new: NewUser, password: str | None = None) -> str | None:
     """Gives a local account's password: the one given, or else a random one."""
-    await _check_scope(tx, new)
+    await new.check_scope(tx)
     added = await tx.db.fetchval(
         """INSERT INTO users (name, role, customer, consortium, disabled)
         VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING RETURNING true""",
@@ -72,7 +59,7 @@ async def change(tx: Tx, name: str, rights: Rights) -> None:
     user = await get(tx.db, name)
     if user.name == tx.actor and (rights.disabled or rights.role != user.role):
         raise Conflict("you cannot take away your own rights; ask another administrator")
-    await _check_scope(tx, rights)
+    await rights.check_scope(tx)
     await tx.db.execute(
         "UPDATE users SET role = $2, customer = $3, consortium = $4, disabled = $5 WHERE name = $1",
         *(user.name, rights.role, rights.customer, rights.consortium, rights.disabled),
@@ -140,10 +127,3 @@ async def with_identity(db: Sql, identity: Identity) -> str | None:
         f"{identity.issuer} {identity.subject}",
     )
     return name
-
-
-async def _check_scope(tx: Tx, rights: Rights) -> None:
-    if rights.customer:
-        await customers.get(tx, rights.customer)
-    if rights.consortium and not await customers.consortium(tx.db, rights.consortium):
-        raise NotFound(f"there is no consortium {rights.consortium!r}")

@@ -3,14 +3,13 @@
 import secrets
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
-from hashlib import sha256
 from typing import Literal
 from uuid import UUID, uuid4
 
 from icalendar import Calendar, Event, vDuration
 
 from contracts.base import Line, Model
-from gateway.access import Principal, principal_for
+from gateway.access import Principal, principal_for, token_hash
 from gateway.duties.model import DutyView
 from gateway.duties.rules import DAY
 from gateway.runtime.errors import Conflict, NotFound
@@ -51,7 +50,7 @@ async def issue(tx: Tx, who: Principal, new: NewFeed, public_url: str) -> Issued
     if sum(feed.owner == who.name for feed in await listed(tx.db, who)) >= MAX_FEEDS:
         raise Conflict(f"you have {MAX_FEEDS} subscriptions; revoke one first")
     feed_id, token = uuid4(), secrets.token_urlsafe(32)
-    await tx.db.execute(_ADD, feed_id, _hash(token), who.name, new.label, new.language, tx.now)
+    await tx.db.execute(_ADD, feed_id, token_hash(token), who.name, new.label, new.language, tx.now)
     tx.audit(f"duty-feed:{feed_id}", "issued")
     return IssuedFeed(id=feed_id, url=f"{public_url}{PATH}/{token}.ics")
 
@@ -70,14 +69,10 @@ async def revoke(tx: Tx, who: Principal, feed_id: UUID) -> None:
 
 
 async def holder(db: Sql, token: str) -> tuple[Principal, Literal["nl", "en"]]:
-    if (row := await db.fetchrow(_HOLDER, _hash(token))) is None:
+    if (row := await db.fetchrow(_HOLDER, token_hash(token))) is None:
         raise NotFound("there is no such subscription")
     language, *rights = row
     return await principal_for(db, *rights), language
-
-
-def _hash(token: str) -> bytes:
-    return sha256(token.encode()).digest()
 
 
 def icalendar(
