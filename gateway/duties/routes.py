@@ -15,7 +15,7 @@ from gateway.duties.model import DutyView
 from gateway.runtime import audit
 from gateway.runtime.errors import Forbidden, NotFound, Refused
 from gateway.runtime.transaction import Tx
-from gateway.runtime.web import TheHost, download
+from gateway.runtime.web import Limit, Offset, TheHost, download
 
 router = APIRouter(prefix="/v1", tags=["duties"])
 
@@ -25,8 +25,8 @@ MAX_REQUESTS_A_DAY = 100
 
 
 class Listing(views.Wanted):
-    limit: int = Field(200, ge=1, le=1000)
-    offset: int = Field(0, ge=0, le=10**9)
+    limit: Limit = 200
+    offset: Offset = 0
 
 
 class Attested(Model):

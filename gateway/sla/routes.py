@@ -11,7 +11,7 @@ from adapters.tables import MEDIA_TYPES, Format, write
 from contracts.base import Model, Slug
 from gateway.access import Anyone, Staff
 from gateway.runtime.errors import Refused
-from gateway.runtime.web import TheHost, download
+from gateway.runtime.web import Limit, Offset, TheHost, download
 from gateway.sla import board, cases, issues, report, workbook
 
 MAX_EXPORT = 100_000
@@ -20,8 +20,8 @@ router = APIRouter(prefix="/v1/sla", tags=["sla"])
 
 
 class Paged(cases.Selection):
-    limit: int = Field(200, ge=1, le=1000)
-    offset: int = Field(0, ge=0, le=10**9)
+    limit: Limit = 200
+    offset: Offset = 0
 
 
 class Export(cases.Selection):

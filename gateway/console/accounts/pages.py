@@ -7,8 +7,15 @@ from gateway.access import Admin, Anyone
 from gateway.accounts import routes, throttle, users
 from gateway.console.accounts import sign_in
 from gateway.console.accounts.sign_in import Typed
-from gateway.console.kit import Entry, Filled, Page, _, page_router
-from gateway.customers import store as customers
+from gateway.console.kit import (
+    Entry,
+    Filled,
+    Page,
+    _,
+    consortium_names,
+    customer_names,
+    page_router,
+)
 from gateway.runtime.errors import Refused
 from gateway.runtime.web import TheHost
 
@@ -22,7 +29,7 @@ async def account(page: Page, host: TheHost, who: Anyone) -> Response:
     return page.render(
         "accounts/account.html",
         user=await users.get(host.db.pool, who.name),
-        customers=[c.name for c in await customers.listed(host.db.pool) if who.sees(c.id)],
+        customers=(await customer_names(host, who)).values(),
     )
 
 
@@ -44,8 +51,8 @@ async def list_users(page: Page, host: TheHost, who: Admin) -> Response:
     return page.render(
         "accounts/users.html",
         users=await users.listed(host.db.pool),
-        customers={one.id: one.name for one in await customers.listed(host.db.pool)},
-        consortia={one.id: one.name for one in await customers.consortia(host.db.pool)},
+        customers=await customer_names(host, who),
+        consortia=await consortium_names(host, who),
         oidc=bool(host.all(OidcClient)),
     )
 

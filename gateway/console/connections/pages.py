@@ -10,8 +10,7 @@ from contracts.connections import Attributes
 from contracts.identifiers import Commodity, ConnectionId
 from gateway.access import Anyone
 from gateway.connections import store
-from gateway.console.kit import Entry, Page, _, formats, label, page_router
-from gateway.customers import store as customers
+from gateway.console.kit import Entry, Page, _, customer_names, formats, label, page_router
 from gateway.runtime import audit
 from gateway.runtime.errors import NotFound
 from gateway.runtime.web import TheHost
@@ -61,7 +60,7 @@ async def list_connections(
         rows=rows,
         supply=supply,
         today=local_day(now),
-        customers={one.id: one.name for one in await customers.listed(db) if who.sees(one.id)},
+        customers=await customer_names(host, who),
     )
 
 
@@ -83,7 +82,7 @@ async def show_connection(
         cases=mutations,
         trail=trail[::-1],
         today=local_day(now),
-        customers={one.id: one.name for one in await customers.listed(db) if who.sees(one.id)},
+        customers=await customer_names(host, who),
     )
 
 

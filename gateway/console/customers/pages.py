@@ -9,7 +9,15 @@ from contracts.base import Day
 from contracts.calendars import start_of
 from contracts.customers import Consortium, Customer, Terms
 from gateway.access import Admin, Staff, keys
-from gateway.console.kit import Entry, Filled, Page, _, page_router
+from gateway.console.kit import (
+    Entry,
+    Filled,
+    Page,
+    _,
+    consortium_names,
+    customer_names,
+    page_router,
+)
 from gateway.customers import store
 from gateway.feedback import endpoints
 from gateway.feedback import routes as webhooks
@@ -134,12 +142,11 @@ async def resend_events(
 
 @router.get("/keys")
 async def list_keys(page: Page, host: TheHost, who: Admin) -> Response:
-    db = host.db.pool
     return page.render(
         "customers/keys.html",
-        keys=await keys.listed(db),
-        customers={one.id: one.name for one in await store.listed(db)},
-        consortia={one.id: one.name for one in await store.consortia(db)},
+        keys=await keys.listed(host.db.pool),
+        customers=await customer_names(host, who),
+        consortia=await consortium_names(host, who),
     )
 
 

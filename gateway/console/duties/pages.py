@@ -3,11 +3,11 @@
 from calendar import Calendar
 from collections import defaultdict
 from datetime import date, timedelta
-from typing import Annotated, Literal
+from typing import Literal
 from uuid import UUID
 
 from dateutil.relativedelta import relativedelta
-from fastapi import Query, Response, UploadFile
+from fastapi import Response, UploadFile
 
 from contracts.base import Day, Slug
 from contracts.calendars import local_day
@@ -42,12 +42,12 @@ async def calendar(
     who: Anyone,
     show: Literal["month", "open", "closed"] = "month",
     month: Day | None = None,
-    agreement: Annotated[Slug | Literal[""], Query()] = "",
+    agreement: Slug | None = None,
     duty: Slug | None = None,
 ) -> Response:
     db, today = host.db.pool, local_day(await host.db.now())
     known = {each.id: each for each in await visible(db, who)}
-    found = await views.listed(db, who, views.Wanted(agreement=agreement or None, duty=duty))
+    found = await views.listed(db, who, views.Wanted(agreement=agreement, duty=duty))
     first = (month or today).replace(day=1)
     by_day: dict[date, list[DutyView]] = defaultdict(list)
     for each in found:
@@ -64,7 +64,7 @@ async def calendar(
         weeks=Calendar().monthdatescalendar(first.year, first.month),
         by_day=by_day,
         pressing=[each for each in still_open if each.state != "coming" or not each.planned],
-        rows=rows[page.offset :][: page.limit],
+        rows=page.share_of(rows),
         total=len(rows),
         agreements=known,
         parties={c.id: c.name for a in known.values() for c in a.customers if who.sees(c.id)},

@@ -87,7 +87,7 @@ async def one_product(
         mandate=mandate,
         position=position_of(mandate, orders, fixings),
         principals=_principals(who, mandate),
-        orders=orders[page.offset :][: page.limit],
+        orders=page.share_of(orders),
         total=len(orders),
         prices={fixing.id: fixing.price_eur_mwh for fixing in fixings},
         chart=len(fixings) > 1 and charts.lines(_("Price"), days, series, "EUR/MWh", steps=True),

@@ -4,8 +4,8 @@ from fastapi import Response, UploadFile
 
 from adapters.lists.translation import translated
 from gateway.access import Anyone
-from gateway.console.imports.uploads import customer_names, options_of
-from gateway.console.kit import Entry, Filled, Page, page_router
+from gateway.console.imports.uploads import options_of
+from gateway.console.kit import Entry, Filled, Page, customer_names, page_router
 from gateway.imports import loading, store
 from gateway.imports.routes import source_of
 from gateway.runtime.web import TheHost

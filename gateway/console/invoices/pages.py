@@ -1,18 +1,17 @@
 """Invoices for whoever may see them; runs, holds and rates for the supplier's staff."""
 
+from typing import Annotated
 from uuid import UUID
 
-from fastapi import Response, UploadFile
+from fastapi import Query, Response, UploadFile
 
 from adapters.invoices.words import last_day
 from contracts.base import Day, Model
 from gateway.access import Admin, Anyone, Staff
 from gateway.agreements import store as agreements
-from gateway.console.kit import Entry, Filled, Page, _, page_router
-from gateway.customers import store as customers
+from gateway.console.kit import Entry, Filled, Page, _, customer_names, page_router
 from gateway.invoicing import deposits, inputs, instalments, routes, runs, store
 from gateway.runtime import audit
-from gateway.runtime.host import Host
 from gateway.runtime.web import TheHost
 
 MENU = [
@@ -29,17 +28,14 @@ class _Receipt(Model):
     day: Day
 
 
-async def _names(host: Host) -> dict[str, str]:
-    return {one.id: one.name for one in await customers.listed(host.db.pool)}
-
-
 @router.get("/invoices")
-async def list_invoices(page: Page, host: TheHost, who: Anyone) -> Response:
-    search = store.Search(**{name: value for name, value in page.query.items() if value.strip()})
+async def list_invoices(
+    page: Page, host: TheHost, who: Anyone, search: Annotated[store.Search, Query()]
+) -> Response:
     return page.render(
         "invoices/list.html",
         invoices=await store.listed(host.db.pool, search, who.scope, page.limit, page.offset),
-        names={key: name for key, name in (await _names(host)).items() if who.sees(key)},
+        names=await customer_names(host, who),
         last_day=last_day,
     )
 
@@ -78,7 +74,7 @@ async def list_runs(page: Page, host: TheHost, who: Staff) -> Response:
         "invoices/runs.html",
         runs=await runs.listed(host.db.pool, page.limit, page.offset),
         titles={agreement.id: agreement.title for agreement in current},
-        names=await _names(host),
+        names=await customer_names(host, who),
     )
 
 
@@ -101,7 +97,7 @@ async def show_run(page: Page, host: TheHost, who: Staff, run_id: UUID) -> Respo
         show="held" if held or run.state == "released" or only_held else "drafts",
         holds=await runs.holds(pool, run_id, page.limit, page.offset),
         drafts=await runs.drafts(pool, run_id, page.limit, page.offset),
-        names=await _names(host),
+        names=await customer_names(host, who),
         last_day=last_day,
     )
     if run.state == "calculating" or run.unsent:

@@ -2,6 +2,7 @@
 
 from gateway.console.kit import charts, formats
 from gateway.console.kit.menu import Entry
+from gateway.console.kit.names import consortium_names, customer_names
 from gateway.console.kit.page import Filled, Page, Picked, page_router, zoned
 from gateway.console.kit.texts import _, label, labels
 
@@ -12,6 +13,8 @@ __all__ = [
     "Picked",
     "_",
     "charts",
+    "consortium_names",
+    "customer_names",
     "formats",
     "label",
     "labels",

@@ -1,13 +1,13 @@
 """One request for a page: who asks, in which language, and the ways to answer."""
 
 import hashlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from datetime import datetime
 from functools import cache
 from itertools import count
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, unquote, urlencode, urlsplit
 from uuid import UUID
 
@@ -36,6 +36,8 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+
+T = TypeVar("T")
 
 _current: ContextVar["Visit"] = ContextVar("visit")
 
@@ -86,6 +88,10 @@ class Visit:
         query = {**self.query, "page": None, **changes}
         kept = urlencode({name: value for name, value in query.items() if value is not None})
         return (path or quote(self.request.url.path)) + (f"?{kept}" if kept else "")
+
+    def share_of(self, rows: Sequence[T]) -> Sequence[T]:
+        """This page's rows, of a list that is in memory as a whole."""
+        return rows[self.offset : self.offset + self.limit]
 
     def language_url(self, language: texts.Language) -> str:
         back = self.address if self.request.method == "GET" else ROOT

@@ -60,7 +60,7 @@ def _worded(message: str) -> str:
 
 
 class _WithoutBlanks:
-    """A form sends its empty fields too, and an empty text is no date or number."""
+    """A form sends its empty fields too, and a blank text is no date, number or search."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -68,5 +68,5 @@ class _WithoutBlanks:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and scope["path"].startswith(ROOT):
             given = parse_qsl(scope["query_string"].decode(errors="replace"))
-            scope["query_string"] = urlencode(given).encode()
+            scope["query_string"] = urlencode([pair for pair in given if pair[1].strip()]).encode()
         await self._app(scope, receive, send)

@@ -13,8 +13,7 @@ from contracts.customers import Email
 from contracts.mutations import MutationType
 from gateway.access import Admin, Staff
 from gateway.console.connections.pages import attribute_pairs
-from gateway.console.imports.uploads import customer_names
-from gateway.console.kit import Entry, Filled, Page, _, page_router
+from gateway.console.kit import Entry, Filled, Page, _, customer_names, page_router
 from gateway.mailbox import routes, senders
 from gateway.runtime.web import TheHost
 

@@ -2,7 +2,7 @@ from datetime import date, timedelta
 from typing import Annotated, Literal
 
 from dateutil.relativedelta import relativedelta
-from fastapi import Form, Query, Response
+from fastapi import Form, Response
 
 from contracts.base import Day, Line, Text
 from contracts.calendars import local_day
@@ -10,9 +10,8 @@ from contracts.identifiers import ConnectionId
 from contracts.metering import MISSING, MeteredId, MeteringLocation
 from gateway.access import Anyone, Staff
 from gateway.connections import store as connections
-from gateway.console.kit import Entry, Filled, Page, _, page_router
+from gateway.console.kit import Entry, Filled, Page, _, customer_names, page_router
 from gateway.console.metering import drawings
-from gateway.customers import store as customers
 from gateway.metering import completeness, documents, exports, held, history, routes
 from gateway.metering.exports import Selection
 from gateway.metering.settings import MeteringSettings
@@ -28,9 +27,7 @@ _DAY, _YEAR = timedelta(days=1), timedelta(weeks=52)
 
 
 @router.get("/meter-data")
-async def overview(
-    page: Page, host: TheHost, who: Anyone, q: Annotated[Line | Literal[""], Query()] = ""
-) -> Response:
+async def overview(page: Page, host: TheHost, who: Anyone, q: Line = "") -> Response:
     db, today = host.db.pool, local_day(await host.db.now())
     last = today - timedelta(days=MeteringSettings.load(host.env).due_days)
     gaps = await completeness.gaps(db, who.scope)
@@ -40,7 +37,7 @@ async def overview(
         calendar=drawings.portfolio_calendar(last - timedelta(weeks=17), last, gaps),
         held=await held.count(db) if who.is_staff else None,
         rows=await completeness.metered(db, who.scope, q, page.limit, page.offset),
-        names={each.id: each.name for each in await customers.listed(db) if who.sees(each.id)},
+        names=await customer_names(host, who),
         month=_period(today.replace(day=1) - _DAY, "month"),
     )
 

@@ -1,19 +1,15 @@
 """Reporting a mutation, and acting on one."""
 
-from datetime import datetime
 from typing import Annotated, Any
 from uuid import UUID, uuid4
 
 from fastapi import Form, Response
-from pydantic import NaiveDatetime
 from pydantic_core import to_json
 
 from contracts.base import Line, Text
-from contracts.calendars import LOCAL
 from contracts.connections import Address
 from gateway.access import Anyone, Staff
-from gateway.console.kit import Filled, Page, Picked, _, page_router
-from gateway.customers import store as customers
+from gateway.console.kit import Filled, Page, Picked, _, customer_names, page_router, zoned
 from gateway.mutations import action_routes as api
 from gateway.mutations import intake
 from gateway.mutations.routes import MutationView, NewMutation
@@ -27,23 +23,14 @@ Assignee = Annotated[Line | None, Form()]
 
 @router.get("/new-mutation")
 async def mutation_form(page: Page, host: TheHost, who: Anyone) -> Response:
-    seen = {one.id: one.name for one in await customers.listed(host.db.pool) if who.sees(one.id)}
-    return page.render("mutations/new.html", customers=seen, key=uuid4())
+    return page.render("mutations/new.html", customers=await customer_names(host, who), key=uuid4())
 
 
 @router.post("/new-mutation")
-async def report_mutation(
-    page: Page,
-    host: TheHost,
-    who: Anyone,
-    form: Filled,
-    received_at: Annotated[NaiveDatetime | None, Form()] = None,
-) -> Response:
+async def report_mutation(page: Page, host: TheHost, who: Anyone, form: Filled) -> Response:
     # Only staff enter what reached the supplier earlier, such as a letter.
-    received: datetime | None = (
-        received_at.replace(tzinfo=LOCAL) if received_at and who.is_staff else None
-    )
-    new = NewMutation(**_with_address(form) | {"received_at": received})
+    given = zoned(form, "received_at") if who.is_staff else form | {"received_at": None}
+    new = NewMutation(**_with_address(given))
     async with host.db.transaction(who.name) as tx:
         receipt = await intake.receive(
             tx,

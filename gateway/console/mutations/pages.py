@@ -9,10 +9,9 @@ from contracts.calendars import local_day
 from gateway.access import Anyone, Staff
 from gateway.accounts import users
 from gateway.console.connections.pages import attribute_pairs
-from gateway.console.kit import Entry, Page, page_router
+from gateway.console.kit import Entry, Page, customer_names, page_router
 from gateway.console.mailbox.waiting import mails_waiting
 from gateway.console.mutations import forms, timeline
-from gateway.customers import store as customers
 from gateway.deadlines import store as deadlines
 from gateway.mutations import routes, store
 from gateway.runtime import audit
@@ -47,7 +46,7 @@ async def queue(
         total=total,
         wanted=selection,
         mails=await mails_waiting(db, who, now, wanted.customer) if is_open else None,
-        customers={one.id: one.name for one in await customers.listed(db) if who.sees(one.id)},
+        customers=await customer_names(host, who),
         staff=await users.staff(db) if who.is_staff else [],
     )
 

@@ -8,8 +8,7 @@ from fastapi import Form, Response
 from contracts.base import Line, Text
 from gateway.access import Staff
 from gateway.accounts import users
-from gateway.console.kit import Entry, Filled, Page, Picked, _, page_router
-from gateway.customers import store as customers
+from gateway.console.kit import Entry, Filled, Page, Picked, _, customer_names, page_router
 from gateway.operations import queues
 from gateway.runtime import dead_letters
 from gateway.runtime.deliveries import manage
@@ -46,7 +45,7 @@ async def list_tasks(
         total=sum(count for name, count in kinds if kind in (None, name)),
         closed=closed,
         staff=await users.staff(db),
-        customers={one.id: one.name for one in await customers.listed(db)},
+        customers=await customer_names(host, who),
         now=await host.db.now(),
     )
 

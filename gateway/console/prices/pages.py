@@ -119,7 +119,7 @@ async def figures(
         products=[(each.product, each.product) for each in products if each.product],
         query={"from": first, "until": until, "product": shown.product or None},
         chart=_trend(title, days, {shown.product or series: versions}, shown.unit),
-        rows=versions[::-1][page.offset :][: page.limit],
+        rows=page.share_of(versions[::-1]),
         total=len(versions),
     )
 

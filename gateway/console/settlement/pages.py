@@ -1,19 +1,17 @@
 from collections import defaultdict
-from typing import Annotated
 from uuid import UUID
 
-from fastapi import Query, Response, UploadFile
+from fastapi import Response, UploadFile
 
 from adapters import toml_files
-from contracts.base import Slug
+from contracts.base import Line, Slug
 from contracts.calendars import local_day
 from contracts.settlement import Missing, SettlementPeriod, Statement, days_of
 from gateway.access import Admin, Anyone, Staff
 from gateway.agreements import loading
 from gateway.agreements import store as agreements
 from gateway.agreements.routes import summary, visible
-from gateway.console.kit import Entry, Page, _, charts, formats, page_router
-from gateway.customers import store as customers
+from gateway.console.kit import Entry, Page, _, charts, customer_names, formats, page_router
 from gateway.runtime.errors import NotFound, Refused
 from gateway.runtime.host import Host
 from gateway.runtime.web import TheHost
@@ -27,9 +25,6 @@ MENU = [
     Entry("Statements", "/console/statements", "money", 24),
 ]
 
-Chosen = Annotated[str, Query(max_length=70, pattern=r"^[A-Za-z0-9_. -]*$")]
-"""A filter, which a form sends empty when nothing is chosen."""
-
 _SHOWN = 50
 
 
@@ -41,14 +36,10 @@ def _render(page: Page, template: str, **context: object) -> Response:
     return page.render(f"settlement/{template}.html", 200, period_name=period_name, **context)
 
 
-async def _names(host: Host) -> dict[str, str]:
-    return {customer.id: customer.name for customer in await customers.listed(host.db.pool)}
-
-
 @router.get("/agreements")
 async def agreements_page(page: Page, host: TheHost, who: Anyone) -> Response:
     rows = [summary(agreement, who) for agreement in await visible(host.db.pool, who)]
-    return _render(page, "agreements", rows=rows, names=await _names(host))
+    return _render(page, "agreements", rows=rows, names=await customer_names(host, who))
 
 
 @router.post("/agreements")
@@ -123,8 +114,8 @@ async def _statement(
         title=agreement.title,
         choices=[(c.id, c.name) for c in agreement.customers if page.principal.sees(c.id)],
         with_vat=any(line.vat == "included" for line in statement.lines),
-        names=await _names(host),
-        lines=numbered[page.offset : page.offset + page.limit],
+        names=await customer_names(host, page.principal),
+        lines=page.share_of(numbered),
         line_count=len(numbered),
         origins={(row.connection, row.start): row.origin for row in statement.usage},
         causes=_by_cause(statement.missing),
@@ -140,7 +131,7 @@ async def preview_page(
     who: Staff,
     agreement: Slug,
     period: SettlementPeriod,
-    connection: Chosen = "",
+    connection: Line = "",
 ) -> Response:
     return await _statement(
         page, host, await service.preview(host, agreement, period), None, connection
@@ -162,14 +153,14 @@ async def settle_now(
 
 @router.get("/statements")
 async def statements_page(
-    page: Page, host: TheHost, who: Anyone, agreement: Chosen = ""
+    page: Page, host: TheHost, who: Anyone, agreement: Slug | None = None
 ) -> Response:
     db = host.db.pool
     return _render(
         page,
         "statements",
         rows=await store.summaries(
-            db, who.scope, agreement=agreement or None, limit=page.limit, offset=page.offset
+            db, who.scope, agreement=agreement, limit=page.limit, offset=page.offset
         ),
         titles={each.id: each.title for each in await visible(db, who)},
         waiting=(await due.incomplete(db))[:_SHOWN] if who.is_staff else [],
@@ -182,10 +173,10 @@ async def statement_page(
     host: TheHost,
     who: Anyone,
     statement: UUID,
-    customer: Chosen = "",
-    connection: Chosen = "",
+    customer: Slug | None = None,
+    connection: Line = "",
 ) -> Response:
-    scope = scope_of(who, customer or None)
+    scope = scope_of(who, customer)
     seen = await exports.statement(host.db.pool, statement, scope)
     return await _statement(page, host, seen, scope, connection)
 
@@ -197,8 +188,10 @@ async def line_page(
     who: Anyone,
     statement: UUID,
     number: LineNumber,
-    customer: Chosen = "",
+    customer: Slug | None = None,
 ) -> Response:
-    seen = await exports.statement(host.db.pool, statement, scope_of(who, customer or None))
+    seen = await exports.statement(host.db.pool, statement, scope_of(who, customer))
     found = await explained(host.db.pool, seen, number)
-    return _render(page, "line", statement=seen, names=await _names(host), **dict(found))
+    return _render(
+        page, "line", statement=seen, names=await customer_names(host, who), **dict(found)
+    )

@@ -9,10 +9,20 @@ from markupsafe import Markup
 from contracts.base import Slug
 from contracts.calendars import local_day
 from gateway.access import Anyone, Staff
-from gateway.console.kit import Entry, Filled, Page, _, charts, formats, label, page_router
+from gateway.console.kit import (
+    Entry,
+    Filled,
+    Page,
+    _,
+    charts,
+    consortium_names,
+    customer_names,
+    formats,
+    label,
+    page_router,
+)
 from gateway.console.kit.page import link
 from gateway.console.mailbox.waiting import mails_waiting
-from gateway.customers import store as customers
 from gateway.runtime.web import TheHost
 from gateway.sla import cases, report, routes, rules
 from gateway.sla.board import Board, board
@@ -117,8 +127,8 @@ async def show_report(
         first=first,
         last=until - timedelta(days=1),
         quarters=sorted({made.quarter, *_recent_quarters(local_day(now))}, reverse=True),
-        customers={one.id: one.name for one in await customers.listed(db) if who.sees(one.id)},
-        consortia={one.id: one.name for one in await customers.consortia(db) if who.is_staff},
+        customers=await customer_names(host, who),
+        consortia=await consortium_names(host, who),
         exceptions=[case for case in made.cases if case.outcome in ("late", "overdue", "extended")],
     )
 

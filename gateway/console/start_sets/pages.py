@@ -9,8 +9,8 @@ from adapters.lists.translation import translated
 from adapters.lists.writing import ATTRIBUTES, attribute_values
 from contracts.connections import Address
 from gateway.access import Anyone, Principal, Staff
-from gateway.console.imports.uploads import customer_names, options_of
-from gateway.console.kit import Entry, Filled, Page, _, page_router
+from gateway.console.imports.uploads import options_of
+from gateway.console.kit import Entry, Filled, Page, _, customer_names, page_router
 from gateway.console.start_sets import registers
 from gateway.imports import loading
 from gateway.imports.routes import source_of

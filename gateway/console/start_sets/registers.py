@@ -9,8 +9,7 @@ from fastapi import Form, HTTPException, Response, UploadFile
 from adapters.codeboek import Entry
 from adapters.lists.translation import translated
 from gateway.access import Anyone
-from gateway.console.imports.uploads import customer_names
-from gateway.console.kit import Filled, Page, _, page_router
+from gateway.console.kit import Filled, Page, _, customer_names, page_router
 from gateway.imports.routes import source_of
 from gateway.runtime.errors import Refused
 from gateway.runtime.web import TheHost
@@ -44,7 +43,7 @@ async def comparison_page(page: Page, host: TheHost, who: Anyone, comparison_id:
     return page.render(
         "start_sets/comparison.html",
         comparison=comparison,
-        drifts=comparison.differences[page.offset : page.offset + page.limit],
+        drifts=page.share_of(comparison.differences),
         waiting=await answers.waiting(host.db.pool, comparison.connections),
         customer=(await customer_names(host, who))[comparison.customer],
         drift_text=drift_text,
