@@ -14,14 +14,12 @@ from gateway.access import Principal
 from gateway.customers import store as customers
 from gateway.duties import actions, reminders, rules, store
 from gateway.duties.model import DutyView
-from gateway.mail import send_mail
+from gateway.mail import MAX_ATTACHED_BYTES, send_mail
 from gateway.metering.documents import Document, series_document
 from gateway.metering.exports import MAX_DAYS, Selection
 from gateway.runtime.errors import Conflict, Refused
 from gateway.runtime.transaction import Tx
 from gateway.start_sets import register
-
-MAX_ATTACHED_BYTES = 15 * 2**20
 
 _LETTERS = {
     "nl": (

@@ -8,6 +8,8 @@ from gateway.customers import store as customers
 from gateway.runtime.deliveries import Delivery, deliver
 from gateway.runtime.transaction import Tx
 
+MAX_ATTACHED_BYTES = 15 * 2**20
+
 
 def send_mail(tx: Tx, mail_id: UUID, mail: Mail, subject: str, customer: str | None = None) -> None:
     """`MailSent` follows when the server has it, and `DeliveryStuck` if it is refused."""

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Response
 
 from contracts.base import Slug
 from gateway.access import Anyone
-from gateway.agreements import store as agreements
+from gateway.agreements.routes import visible
 from gateway.reports import service, store
 from gateway.runtime import audit
 from gateway.runtime.errors import NotFound
@@ -36,15 +36,12 @@ async def request_report(
     host: TheHost, who: Anyone, asked: service.ReportRequest
 ) -> list[store.Report]:
     """Makes and sends it now, whether or not a duty asks for it."""
-    if who.role == "customer" or asked.customer:
-        asked = asked.model_copy(update={"customer": who.acting_for(asked.customer)})
     async with host.db.transaction(who.name) as tx:
-        known = {one.id: one for one in await agreements.current(tx.db)}.get(asked.agreement)
-        concerned = [asked.customer] if asked.customer else known and known.customer_ids
-        if not (
-            known and concerned and all(who.sees(c) and c in known.customer_ids for c in concerned)
-        ):
+        known = next((one for one in await visible(tx.db, who) if one.id == asked.agreement), None)
+        if known is None:
             raise NotFound(f"there is no agreement {asked.agreement!r}")
+        if asked.customer or who.role == "customer" or not all(map(who.sees, known.customer_ids)):
+            asked = asked.model_copy(update={"customer": who.acting_for(asked.customer)})
         return await service.on_request(tx, asked)
 
 

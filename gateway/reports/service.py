@@ -7,26 +7,26 @@ from pydantic import Field
 
 from adapters.tables import MEDIA_TYPES, write_xlsx
 from contracts.agreements import Agreement
-from contracts.base import Line, Model, Slug, derived_id
+from contracts.base import Line, Model, Problem, Slug, derived_id
 from contracts.mail import Mail
 from contracts.prices import delivery_period
 from gateway.agreements import store as agreements
 from gateway.customers import store as customers
 from gateway.invoicing.facts import Span
-from gateway.mail import send_mail
+from gateway.mail import MAX_ATTACHED_BYTES, send_mail
 from gateway.reports import billing, load_profiles, management, prices, store, volumes
 from gateway.reports.model import Kind, Made, Subject
 from gateway.reports.store import Report, ReportFile
 from gateway.runtime.errors import Conflict, NotFound, Refused
 from gateway.runtime.transaction import Sql, Tx
-from gateway.tasks import open_task
+from gateway.tasks import close_task, open_task
 
 KINDS = {
     kind.name: kind
     for module in (load_profiles, prices, billing, management, volumes)
     for kind in module.KINDS
 }
-MAX_ATTACHED_BYTES = 15 * 1024 * 1024
+_UNSENT = "report-unsent"
 _WRITTEN = {
     "month": "a month (2027-01)",
     "quarter": "a quarter (2027-Q1)",
@@ -63,7 +63,7 @@ async def on_request(tx: Tx, asked: ReportRequest) -> list[Report]:
         ways = " or ".join(_WRITTEN[size] for size in kind.periods)
         raise Refused(f"the period of {kind.name} is {ways}")
     if asked.customer and asked.customer not in agreement.customer_ids:
-        raise NotFound(f"there is no agreement {agreement.id!r}")
+        raise NotFound(Problem(field="customer", message="is no party to this agreement"))
     reports = []
     for customer in [asked.customer] if asked.customer else addressees(agreement, kind):
         subject = Subject(tx.db, agreement, customer, asked.period)
@@ -121,9 +121,11 @@ async def issue(
     if report.sent_to:
         mail = _letter(report, subject, made, attach=size <= MAX_ATTACHED_BYTES)
         send_mail(tx, report.mail, mail, f"report:{report.id}", subject.customer)
+        if subject.customer:
+            await close_task(tx, _UNSENT, subject.customer, "it has an address now")
     elif subject.customer:
         title = f"Reports for {subject.customer} have no mail address to go to"
-        await open_task(tx, "report-unsent", subject.customer, title, customer=subject.customer)
+        await open_task(tx, _UNSENT, subject.customer, title, customer=subject.customer)
     return report
 
 

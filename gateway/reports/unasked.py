@@ -1,8 +1,10 @@
 """Making each report that a duty asks for, and closing that duty once the report has gone."""
 
 import logging
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Iterator
 from datetime import date, timedelta
+from functools import partial
 
 from contracts.agreements import Agreement
 from contracts.calendars import local_day
@@ -15,7 +17,7 @@ from gateway.reports.model import Kind, Subject
 from gateway.reports.service import KINDS, addressees, issue
 from gateway.runtime.database import Database
 from gateway.runtime.errors import describe, is_outage
-from gateway.tasks import close_task, open_task
+from gateway.tasks.store import close_task, open_keys, open_task
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +26,7 @@ LOOK_BACK = timedelta(days=460)
 LAST_CALL = timedelta(days=2)
 """This long before its due date, a report goes out with the gaps that it still has."""
 
+_Step = Callable[[], Awaitable[None]]
 _FAILED = "report-failed"
 _SENT = """
     UPDATE reports SET sent_at = finished_at FROM deliveries
@@ -52,36 +55,37 @@ class Reporter:
 
     async def run(self) -> None:
         pool, today = self.db.pool, local_day(await self.db.now())
+        failing = await open_keys(pool, _FAILED)
         for agreement in await agreements.current(pool):
-            loaded = local_day((await agreements.versions(pool, agreement.id))[-1].loaded_at)
-            pending = {
-                (d.duty, d.key): d.due_date for d in await duties.pending(pool, agreement.id)
-            }
-            made = await store.periods_made(pool, agreement.id)
-            for dated in _owed(agreement, today):
-                key = dated.duty.id, dated.key
-                # What was due before the agreement was loaded has been sent in some other way.
-                if dated.due >= loaded or key in made:
-                    await self._period(agreement, *key, pending.get(key, dated.due), today)
-            for key in pending.keys() & await store.periods_made(pool, agreement.id):
-                await close_duty(self.db, agreement, *key)
+            for (name, period), steps in (await self._work(agreement, today)).items():
+                key = f"{agreement.id} {name} {period}"
+                errors = [error for step in steps if (error := await _failure_of(key, step))]
+                if errors:
+                    async with self.db.transaction() as tx:
+                        title = f"The report {key} cannot be made"
+                        await open_task(tx, _FAILED, key, title, detail=errors[0])
+                elif key in failing:
+                    async with self.db.transaction() as tx:
+                        await close_task(tx, _FAILED, key, "it was made")
 
-    async def _period(
-        self, agreement: Agreement, name: str, period: str, due: date, today: date
-    ) -> None:
-        """One report's fault holds up no other."""
-        key = f"{agreement.id} {name} {period}"
-        try:
-            for customer in addressees(agreement, KINDS[name]):
-                subject = Subject(self.db.pool, agreement, customer, period)
-                await self._one(KINDS[name], subject, due - LAST_CALL, today)
-        except Exception as error:
-            if is_outage(error):
-                raise
-            log.exception("the report %s failed", key)
-            async with self.db.transaction() as tx:
-                title = f"The report {key} cannot be made"
-                await open_task(tx, _FAILED, key, title, detail=describe(error))
+    async def _work(self, agreement: Agreement, today: date) -> dict[tuple[str, str], list[_Step]]:
+        """By kind and period: a step for each addressee, and then one for the duty."""
+        pool = self.db.pool
+        loaded = local_day((await agreements.versions(pool, agreement.id))[-1].loaded_at)
+        pending = {(d.duty, d.key): d.due_date for d in await duties.pending(pool, agreement.id)}
+        made = await store.periods_made(pool, agreement.id)
+        work: dict[tuple[str, str], list[_Step]] = defaultdict(list)
+        for dated in _owed(agreement, today):
+            kind, key = KINDS[dated.duty.id], (dated.duty.id, dated.key)
+            # What was due before the agreement was loaded has been sent in some other way.
+            if dated.due >= loaded or key in made:
+                last_call = pending.get(key, dated.due) - LAST_CALL
+                for customer in addressees(agreement, kind):
+                    subject = Subject(pool, agreement, customer, dated.key)
+                    work[key].append(partial(self._one, kind, subject, last_call, today))
+        for key in pending.keys() & made:
+            work[key].append(partial(close_duty, self.db, agreement, *key))
+        return work
 
     async def _one(self, kind: Kind, subject: Subject, last_call: date, today: date) -> None:
         key = subject.agreement.id, kind.name, subject.period, subject.customer
@@ -101,7 +105,18 @@ class Reporter:
         self._waiting.pop(key, None)
         async with self.db.transaction() as tx:
             await issue(tx, kind, subject, made, basis)
-            await close_task(tx, _FAILED, " ".join(key[:3]), "it was made")
+
+
+async def _failure_of(key: str, step: _Step) -> str | None:
+    """One report's fault holds up no other."""
+    try:
+        await step()
+    except Exception as error:
+        if is_outage(error):
+            raise
+        log.exception("the report %s failed", key)
+        return describe(error)
+    return None
 
 
 async def note_sent(db: Database) -> None:

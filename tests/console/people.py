@@ -41,6 +41,14 @@ def text_of(response, selector="main"):
     return " ".join(" ".join(" ".join(one.itertext()) for one in found).split())
 
 
+async def fill_in(client, path, action, **typed):
+    """Send the page's first form with this action: as it is shown, but for what is typed."""
+    page = html.fromstring((await client.get(path)).text)
+    form = next(form for form in page.forms if form.get("action") == action)
+    assert typed.keys() <= set(form.inputs.keys())
+    return await client.post(action, data=dict(form.form_values()) | typed)
+
+
 @asynccontextmanager
 async def chromium():
     path = shutil.which("chromium") or shutil.which("chromium-browser")

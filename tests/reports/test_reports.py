@@ -3,9 +3,13 @@
 from dataclasses import replace
 from decimal import Decimal as D
 
+from adapters.tables import Table
 from gateway.reports import service
+from gateway.reports.model import Made
+from gateway.sandbox.parties.mailbox import Mailbox
 from gateway.sandbox.supplied.meters import correction, meter_data
 from tests.console import people
+from tests.duties.office import edited, load, raised
 from tests.invoicing.office import SITES, Office, attachments, day, sheets
 
 NORD = SITES["50900000056"]
@@ -76,6 +80,34 @@ async def test_a_fixing_is_reported_once_and_a_report_that_fails_is_a_task(
     await office.settle()
     assert (await office.duty("heidelberg", "levy-notice", "2027")).state == "met"
     assert await office.tasks("report-failed") == []
+
+
+async def test_one_members_failing_report_holds_up_no_other(start_stage, monkeypatch):
+    async def make(subject):
+        if subject.customer == "nieuwegein":
+            raise ValueError("no such sheet")
+        return Made({"": [Table("Sheet", ["Period"], [[subject.period]])]})
+
+    kind = service.KINDS["self-supply-report"]
+    monkeypatch.setitem(service.KINDS, kind.name, replace(kind, make=make))
+    stage = await start_stage(now="2027-10-04 09:00")
+    stage.service.scheduler.suspended = ("settlement", "invoic", "reports", "fixing")
+    await load(
+        stage.host, edited("utrecht-lot-2", ('mail = ["crediteuren@soest.example.org"]', ""))
+    )
+    for _ in range(2):
+        await stage.run_job("reports")
+    desk = await people.person(stage, "operator")
+    made = (await desk.get("/v1/reports", params={"kind": kind.name})).json()
+    assert {"soest", None} <= {report["customer"] for report in made}
+    assert await raised(stage, "report-failed") == {"utrecht-lot-2 self-supply-report 2027-09"}
+
+    assert "soest" in await raised(stage, "report-unsent")
+    await stage.db.pool.execute("UPDATE customers SET email = id || '@example.org'")
+    asked = {"kind": kind.name, "period": "2027-09", "customer": "soest"}
+    await people.fill_in(desk, "/console/reports", "/console/reports", **asked)
+    assert "soest" not in await raised(stage, "report-unsent")
+    assert len(stage.sandbox[Mailbox].mails("soest@example.org")) == 1
 
 
 async def test_scenes_14_and_15_each_member_and_the_coordinator_get_their_own(start_stage):
