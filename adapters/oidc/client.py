@@ -22,7 +22,10 @@ _CLOCK_SKEW_SECONDS = 60
 
 
 def _secure(address: str) -> str:
-    url = httpx.URL(address)
+    try:
+        url = httpx.URL(address)
+    except httpx.InvalidURL as error:
+        raise ValueError(f"is not an address: {error}") from None
     if url.scheme != "https" and url.host not in ("127.0.0.1", "localhost"):
         raise ValueError("must be an https address")
     return address

@@ -228,20 +228,13 @@ async def _close(
     at: datetime | None = None,
 ) -> None:
     await deadlines.close(tx, duty.id, at or tx.now, void=action == "lapsed")
+    await close_task(tx, reminders.KIND, str(duty.id), text[:200])
     await note(tx, duty.id, action, text, file)
 
 
-async def note(
-    tx: Tx,
-    duty_id: UUID,
-    action: Action,
-    text: str,
-    file: UUID | None = None,
-) -> None:
+async def note(tx: Tx, duty_id: UUID, action: Action, text: str, file: UUID | None = None) -> None:
     [duty] = await store.ROWS.where(tx.db, "id = $1", duty_id)
     entry = Evidence(action=action, at=tx.now, by=tx.actor, text=text, file=file)
     await store.ROWS.update(tx.db, duty.model_copy(update={"evidence": [*duty.evidence, entry]}))
     tx.audit(duty.subject, action, file, reason=text)
-    if action in ("done", "lapsed"):
-        await close_task(tx, reminders.KIND, str(duty.id), text[:200])
     await reminders.refresh(tx, duty)

@@ -147,6 +147,8 @@ async def find(
         ) page JOIN ({sql.CASES}) USING (id) ORDER BY {order}""",
         *where.values,
     )
+    if offset and not rows:  # past the last page, no row carries the total
+        return [], (await find(db, who, now, wanted, 1))[1]
     found = await asyncio.to_thread(lambda: [_case(row, who, now) for row in rows])
     return found, rows[0]["total"] if rows else 0
 

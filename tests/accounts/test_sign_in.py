@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from adapters.oidc import OidcSettings
+from contracts.settings import SettingsError
 from gateway.accounts import passwords, users
 from gateway.sandbox.parties.identity import IdentityProvider
 from tests.console.people import person, text_of
@@ -30,6 +32,11 @@ async def sign_in(client, name="desk", password=PASSWORD, headers=None, **more):
 
 async def is_in(client):
     return (await client.get("/console/board")).status_code == 200
+
+
+def test_an_issuer_that_is_no_address_is_a_wrong_setting():
+    with pytest.raises(SettingsError, match=r"MARKTPOORT_OIDC_ISSUER.*is not an address"):
+        OidcSettings.load({"MARKTPOORT_OIDC_ISSUER": "https://example.org:port"})
 
 
 async def test_a_user_from_the_command_line_signs_in_and_out(stage, env):

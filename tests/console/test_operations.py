@@ -4,6 +4,7 @@ import csv
 import io
 
 import openpyxl
+import pytest
 from lxml import html
 
 from contracts.mutations import MutationRequested
@@ -13,7 +14,7 @@ from gateway.sandbox.parties.register import Register
 from gateway.sandbox.stage import example_ean
 from gateway.sandbox.town import Town
 from gateway.tasks import open_task
-from tests.console.people import person, text_of
+from tests.console.people import fill_in, person, text_of
 
 
 async def rows_on(client, path):
@@ -42,6 +43,34 @@ async def test_each_action_needs_a_reason_and_shows_in_the_timeline_with_its_act
     keeper = await person(stage, "customer", customer="noord")
     assert "for staff only" in text_of(await desk.get(path))
     assert "for staff only" not in (await keeper.get(path)).text
+
+
+@pytest.mark.parametrize(
+    ("address", "typed", "corrected"),
+    [
+        (
+            {"street": "Dorpsstraat", "house_number": "12", "postcode": "3511 AB"},
+            {"postcode": "3511 AC"},
+            "Dorpsstraat 12, 3511 AC",
+        ),
+        ("Molenweg 1", {"city": "Ede"}, "Molenweg 1, Ede"),
+    ],
+)
+async def test_correcting_a_part_of_an_address_keeps_the_rest(stage, address, typed, corrected):
+    noord, desk = await Town.join(stage, "noord"), await person(stage, "operator")
+    stage.sandbox[Simulator].reject(example_ean(1))
+    mutation = await noord.report("move-in", example_ean(1), "2027-06-21", address=address)
+    path = f"/console/mutations/{mutation['id']}"
+    await fill_in(desk, path, f"{path}/correct", reason="A typo", **typed)
+    assert corrected in text_of(await desk.get(path), ".subtitle")
+
+
+async def test_adding_a_consortium_does_not_replace_one_with_that_id(stage):
+    admin, form = await person(stage, "admin"), ("/console/customers", "/console/consortia")
+    await fill_in(admin, *form, id="regio", name="Regio")
+    again = await fill_in(admin, *form, id="regio", name="Another")
+    assert text_of(again, ".notice.bad") == "Consortium regio exists already."
+    assert [one["name"] for one in (await admin.get("/v1/consortia")).json()] == ["Regio"]
 
 
 async def test_dead_letters_are_replayed_or_dismissed_together(stage):

@@ -24,7 +24,7 @@ from gateway.feedback import routes as webhooks
 from gateway.operations import customers as api
 from gateway.runtime import audit
 from gateway.runtime.deliveries import manage
-from gateway.runtime.errors import NotFound
+from gateway.runtime.errors import Conflict, NotFound
 from gateway.runtime.host import Host
 from gateway.runtime.web import TheHost
 
@@ -57,7 +57,10 @@ async def add_customer(page: Page, host: TheHost, who: Admin, form: Filled) -> R
 
 @router.post("/consortia")
 async def save_consortium(page: Page, host: TheHost, who: Admin, form: Filled) -> Response:
-    await api.save_consortium(host, who, Consortium(**form))
+    consortium = Consortium(**form)
+    if "new" in form and await store.consortium(host.db.pool, consortium.id):
+        raise Conflict(_("Consortium {id} exists already.", id=consortium.id))
+    await api.save_consortium(host, who, consortium)
     return page.done(_("Saved."))
 
 

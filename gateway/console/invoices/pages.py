@@ -9,7 +9,7 @@ from adapters.invoices.words import last_day
 from contracts.base import Day, Model
 from gateway.access import Admin, Anyone, Staff
 from gateway.agreements import store as agreements
-from gateway.console.kit import Entry, Filled, Page, _, customer_names, page_router
+from gateway.console.kit import Entry, Filled, Page, _, customer_names, formats, page_router
 from gateway.invoicing import deposits, inputs, instalments, routes, runs, store
 from gateway.runtime import audit
 from gateway.runtime.web import TheHost
@@ -114,9 +114,8 @@ async def release_run(page: Page, host: TheHost, who: Staff, run_id: UUID) -> Re
 @router.post("/instalments")
 async def change_instalment(page: Page, host: TheHost, who: Staff, form: Filled) -> Response:
     new = await routes.change_instalment(host, who, instalments.InstalmentChange(**form))
-    return page.done(
-        _("The advance is {amount} euros from {day}.", amount=new.amount, day=new.start)
-    )
+    amount, day = formats.number(new.amount), formats.day(new.start)
+    return page.done(_("The advance is {amount} euros from {day}.", amount=amount, day=day))
 
 
 @router.post("/deposits")

@@ -3,7 +3,7 @@
 from gateway.console.kit import charts, formats
 from gateway.console.kit.menu import Entry
 from gateway.console.kit.names import consortium_names, customer_names
-from gateway.console.kit.page import Filled, Page, Picked, page_router, zoned
+from gateway.console.kit.page import Filled, Page, Picked, address_in, page_router, zoned
 from gateway.console.kit.texts import _, label, labels
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Page",
     "Picked",
     "_",
+    "address_in",
     "charts",
     "consortium_names",
     "customer_names",

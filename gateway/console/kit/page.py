@@ -17,6 +17,7 @@ from jinja2 import Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 from pydantic import TypeAdapter
 
 from contracts.calendars import LOCAL
+from contracts.connections import Address
 from gateway.access import Principal
 from gateway.console.kit import formats, menu, texts
 from gateway.runtime.errors import Refused
@@ -171,6 +172,12 @@ def zoned(form: dict[str, Any], name: str) -> dict[str, Any]:
         typed = datetime.fromisoformat(form[name])
         return form | {name: typed if typed.tzinfo else typed.replace(tzinfo=LOCAL)}
     return form
+
+
+def address_in(form: dict[str, Any], prefix: str = "") -> Address | str | None:
+    """An address of one line is shown, and so comes back, in the field of the street."""
+    parts = {name: form[prefix + name] for name in Address.model_fields if prefix + name in form}
+    return Address(**parts) if parts.keys() - {"street"} else parts.get("street")
 
 
 def page_router() -> APIRouter:

@@ -1,15 +1,23 @@
 """Reporting a mutation, and acting on one."""
 
-from typing import Annotated, Any
+from typing import Annotated
 from uuid import UUID, uuid4
 
 from fastapi import Form, Response
 from pydantic_core import to_json
 
 from contracts.base import Line, Text
-from contracts.connections import Address
 from gateway.access import Anyone, Staff
-from gateway.console.kit import Filled, Page, Picked, _, customer_names, page_router, zoned
+from gateway.console.kit import (
+    Filled,
+    Page,
+    Picked,
+    _,
+    address_in,
+    customer_names,
+    page_router,
+    zoned,
+)
 from gateway.mutations import action_routes as api
 from gateway.mutations import intake
 from gateway.mutations.routes import MutationView, NewMutation
@@ -30,7 +38,7 @@ async def mutation_form(page: Page, host: TheHost, who: Anyone) -> Response:
 async def report_mutation(page: Page, host: TheHost, who: Anyone, form: Filled) -> Response:
     # Only staff enter what reached the supplier earlier, such as a letter.
     given = zoned(form, "received_at") if who.is_staff else form | {"received_at": None}
-    new = NewMutation(**_with_address(given))
+    new = NewMutation(**given | {"address": address_in(form)})
     async with host.db.transaction(who.name) as tx:
         receipt = await intake.receive(
             tx,
@@ -93,7 +101,8 @@ async def complete(
 
 @router.post("/mutations/{mutation}/correct")
 async def correct(page: Page, host: TheHost, who: Anyone, mutation: UUID, form: Filled) -> Response:
-    after = await api.correct(host, who, mutation, api.ReasonedCorrection(**_with_address(form)))
+    correction = api.ReasonedCorrection(**form | {"address": address_in(form)})
+    after = await api.correct(host, who, mutation, correction)
     return _on_to(page, after, _("The mutation is corrected, and is checked again."))
 
 
@@ -115,8 +124,3 @@ async def reverse(page: Page, host: TheHost, who: Anyone, mutation: UUID, form: 
 
 def _on_to(page: Page, mutation: MutationView, message: str) -> Response:
     return page.done(message, f"/console/mutations/{mutation.id}")
-
-
-def _with_address(form: dict[str, Any]) -> dict[str, Any]:
-    parts = {name: form[name] for name in Address.model_fields if name in form}
-    return form | {"address": Address(**parts)} if parts else form

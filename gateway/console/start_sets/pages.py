@@ -7,10 +7,9 @@ from fastapi import Form, Response, UploadFile
 from adapters.lists.content import ConnectionList
 from adapters.lists.translation import translated
 from adapters.lists.writing import ATTRIBUTES, attribute_values
-from contracts.connections import Address
 from gateway.access import Anyone, Principal, Staff
 from gateway.console.imports.uploads import options_of
-from gateway.console.kit import Entry, Filled, Page, _, customer_names, page_router
+from gateway.console.kit import Entry, Filled, Page, _, address_in, customer_names, page_router
 from gateway.console.start_sets import registers
 from gateway.imports import loading
 from gateway.imports.routes import source_of
@@ -118,11 +117,10 @@ async def line_page(
 async def save_line(
     page: Page, host: TheHost, who: Anyone, start_set: UUID, number: int, form: Filled
 ) -> Response:
-    address = {part: form.get(f"address.{part}") for part in Address.model_fields}
     change = {
         name: form.get(name) for name in ["connection", "status", *ATTRIBUTES] if "." not in name
     }
-    change["address"] = _address_of(address)
+    change["address"] = address_in(form, "address.")
     return await _correct(page, host, who, start_set, number, {"change": [change]})
 
 
@@ -174,8 +172,3 @@ async def _correct(
     async with host.db.transaction(who.name) as tx:
         await drafts.correct(tx, who, start_set, number, Correction.model_validate(correction))
     return page.done(to=f"/console/start-sets/{start_set}")
-
-
-def _address_of(parts: Mapping[str, str | None]) -> object:
-    """An address of one line is shown, and so comes back, in the field of the street."""
-    return parts if any(parts[name] for name in parts if name != "street") else parts["street"]
