@@ -49,11 +49,16 @@ async def one(db: Sql, who: Principal, duty_id: UUID) -> DutyView:
 
 
 def _seen(who: Principal, agreement: Agreement, duty: DutyView) -> DutyView | None:
-    """Customers see neither the supplier's own targets, nor what may be about another member."""
+    """Customers see nothing about another member, and own targets only for their requests."""
     if who.is_staff:
         return duty
     is_theirs = who.sees(duty.customer) if duty.customer else sees_all(who, agreement)
-    if not (duty.contractual if duty.planned else is_theirs):
+    if not ((duty.planned or is_theirs) and (duty.contractual or _is_request(agreement, duty))):
         return None
     evidence = [entry.model_copy(update={"by": ""}) for entry in duty.evidence if is_theirs]
     return duty.model_copy(update={"evidence": evidence})
+
+
+def _is_request(agreement: Agreement, duty: DutyView) -> bool:
+    events = {listed.event for listed in agreement.duties if listed.by_customer}
+    return any(listed.id == duty.duty and listed.event in events for listed in agreement.duties)

@@ -105,6 +105,7 @@ async def test_scene_15_a_list_is_sent_and_an_update_has_its_date_tracked(start_
         for _ in range(2):
             tx.emit(OccasionReported(agreement=LOT_1, event="change-of-law", about="Energiewet"))
     assert await states(stage, LOT_1, "change-of-law") == [("2027-10-22", "at-risk")]
+    assert "Energiewet" not in (await coordinator.get("/v1/duties")).text
 
 
 async def test_scene_11_a_loss_starts_the_handover_and_missing_readings_are_chased(start_stage):
