@@ -21,12 +21,13 @@ class MailSender(Model):
 async def register(tx: Tx, sender: MailSender) -> None:
     """Add it, or replace its types."""
     await customers.get(tx, sender.customer)
+    types = list(dict.fromkeys(sender.types))
     await tx.db.execute(
         """INSERT INTO mail_senders (address, customer, types) VALUES ($1, $2, $3)
         ON CONFLICT (address, customer) DO UPDATE SET types = $3""",
-        *(sender.address, sender.customer, sender.types),
+        *(sender.address, sender.customer, types),
     )
-    detail = {"address": sender.address, "types": sender.types}
+    detail = {"address": sender.address, "types": types}
     tx.audit(f"customer:{sender.customer}", "mail-sender-registered", None, **detail)
 
 
