@@ -29,7 +29,7 @@ def _forget_the_inbox() -> None:
 
 def _commit_offsets_first() -> None:
     """Kafka hears that a batch is done before the database has it."""
-    take_batch = kafka._take_batch
+    take_batches = kafka._take_batches
 
     async def commit_and_take(consumer: Any, worker: consuming.Worker, first: Any) -> None:
         async def take(records: Sequence[Record]) -> None:
@@ -38,9 +38,9 @@ def _commit_offsets_first() -> None:
             await worker.take(records)
 
         hasty: Any = SimpleNamespace(consumer=worker.consumer, take=take)
-        await take_batch(consumer, hasty, first)
+        await take_batches(consumer, hasty, first)
 
-    patch.object(kafka, "_take_batch", commit_and_take).start()
+    patch.object(kafka, "_take_batches", commit_and_take).start()
 
 
 if __name__ == "__main__":

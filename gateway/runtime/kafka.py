@@ -4,9 +4,10 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from time import monotonic
 from typing import Any
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer
 from aiokafka.errors import ConsumerStoppedError, KafkaError
 from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
@@ -22,6 +23,8 @@ from gateway.runtime.records import Record, from_kafka
 log = logging.getLogger(__name__)
 
 _PUBLISH_SECONDS = 30
+_COMMIT_SECONDS = 0.25
+"""A commit costs as much as a small batch, so a busy consumer commits only this often."""
 
 
 class KafkaBus:
@@ -112,7 +115,7 @@ class KafkaBus:
         )
 
         async def take(first: Any) -> None:
-            await _take_batch(subscriber.consumer, worker, first)
+            await _take_batches(subscriber.consumer, worker, first)
 
         subscriber(take)
         return subscriber
@@ -128,30 +131,46 @@ class KafkaBus:
             await producer.client.close()
 
 
-async def _take_batch(consumer: Any, worker: Worker, first: Any) -> None:
-    """Must not raise: FastStream would go on, and a later commit would pass these records."""
-    raw = [first]
-    if (room := worker.consumer.batch_size - 1) > 0:
-        with suppress(KafkaError, ConsumerStoppedError):
-            for fetched in (await consumer.getmany(timeout_ms=0, max_records=room)).values():
-                raw += fetched
-    subject = worker.consumer.message.topic.subject
-    records = [
-        from_kafka(subject, f"{r.topic}:{r.partition}:{r.offset}", r.timestamp, r.value, r.headers)
-        for r in raw
-    ]
-    while True:
-        try:
-            await worker.take(records)
-            break
-        except Exception:
-            log.exception("%s could not store its batch", worker.consumer.name)
-            await asyncio.sleep(5)
+async def _take_batches(consumer: Any, worker: Worker, first: Any) -> None:
+    """Handle what comes for a short while, and then commit the offsets.
+
+    Must not raise: FastStream would go on, and a later commit would pass these records.
+    """
+    size, until = worker.consumer.batch_size, monotonic() + _COMMIT_SECONDS
+    batch = [first, *await _fetch(consumer, size - 1, 0)]
+    while batch:
+        await _hand_over(worker, batch)
+        left = until - monotonic()
+        batch = await _fetch(consumer, size, left) if left > 0 else []
     try:
-        await consumer.commit({TopicPartition(r.topic, r.partition): r.offset + 1 for r in raw})
+        # All that was fetched is handled, so this commits the consumer's positions. The offsets of
+        # a batch would set the group back if another process had the partition in the meantime.
+        await consumer.commit()
     except (KafkaError, ConsumerStoppedError) as error:
         # The partition's next owner reads them again, and the inbox knows them.
         log.warning("%s could not commit its offsets: %s", worker.consumer.name, describe(error))
+
+
+async def _fetch(consumer: Any, most: int, seconds: float) -> list[Any]:
+    if most > 0:
+        with suppress(KafkaError, ConsumerStoppedError):
+            fetched = await consumer.getmany(timeout_ms=1000 * seconds, max_records=most)
+            return [record for records in fetched.values() for record in records]
+    return []
+
+
+async def _hand_over(worker: Worker, batch: Sequence[Any]) -> None:
+    subject = worker.consumer.message.topic.subject
+    records = [
+        from_kafka(subject, f"{r.topic}:{r.partition}:{r.offset}", r.timestamp, r.value, r.headers)
+        for r in batch
+    ]
+    while True:
+        try:
+            return await worker.take(records)
+        except Exception:
+            log.exception("%s could not store its batch", worker.consumer.name)
+            await asyncio.sleep(5)
 
 
 async def _unparsed(record: Any) -> StreamMessage[Any]:

@@ -1,0 +1,62 @@
+"""Offsets on a real broker."""
+
+import asyncio
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+
+from contracts.supplier import SupplierAcknowledgement
+from gateway.app import build
+from gateway.runtime.host import Consumer
+from gateway.runtime.kafka import KafkaBus
+from gateway.runtime.kafka_admin import Cluster
+from tests.conftest import eventually
+
+
+class SlowWorker:
+    """Keeps its first batch in hand until it is let go."""
+
+    consumer = Consumer("slow", SupplierAcknowledgement, None)
+
+    def __init__(self):
+        self.holding, self.let_go = asyncio.Event(), asyncio.Event()
+
+    async def take(self, records):
+        self.holding.set()
+        await self.let_go.wait()
+
+
+async def has_one_member(cluster, group):
+    async with cluster.admin() as admin:
+        [answer] = await admin.describe_consumer_groups([group])
+    [described] = answer.to_object()["groups"]
+    return described["state"] == "Stable" and len(described["members"]) == 1
+
+
+async def test_a_batch_that_outlasts_two_rebalances_does_not_set_its_group_back(env, on_kafka):
+    cluster = Cluster(build(env | on_kafka))
+    worker, started = SlowWorker(), asyncio.Event()
+    topic, group = (
+        SupplierAcknowledgement.topic.name(cluster.prefix),
+        cluster.group(worker.consumer),
+    )
+    # Partition 0 goes to the member whose name sorts first.
+    options = cluster.client_options() | {"client_id": "another process"}
+    consuming = asyncio.create_task(KafkaBus(cluster, [worker]).consume(started))
+    try:
+        await started.wait()
+        async with AIOKafkaProducer(**options) as producer:
+            await producer.send_and_wait(topic, b"{}", partition=0)
+            await worker.holding.wait()
+            await producer.send_and_wait(topic, b"{}", partition=0)
+        async with AIOKafkaConsumer(
+            topic, **options, group_id=group, auto_offset_reset="earliest"
+        ) as other:
+            assert [(await other.getone()).offset for _ in range(2)] == [0, 1]
+            await other.commit()
+        await eventually(lambda: has_one_member(cluster, group))
+    finally:
+        worker.let_go.set()
+        consuming.cancel()
+        await asyncio.wait([consuming])
+
+    assert await cluster.lag([worker.consumer]) == {"slow": 0}
