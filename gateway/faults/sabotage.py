@@ -5,16 +5,12 @@ The patches exist only in a process that was started as `python -m gateway.fault
 
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
-from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
-from aiokafka.errors import KafkaError
-
 from gateway.cli.main import main
-from gateway.runtime import consuming, kafka
-from gateway.runtime.records import Record
+from gateway.runtime import consuming
+from gateway.runtime.kafka_reading import Reading
 from gateway.runtime.transaction import Tx
 
 
@@ -29,18 +25,13 @@ def _forget_the_inbox() -> None:
 
 def _commit_offsets_first() -> None:
     """Kafka hears that a batch is done before the database has it."""
-    take_batches = kafka._take_batches
+    hand_over = Reading.hand_over
 
-    async def commit_and_take(consumer: Any, worker: consuming.Worker, first: Any) -> None:
-        async def take(records: Sequence[Record]) -> None:
-            with suppress(KafkaError):
-                await consumer.commit()
-            await worker.take(records)
+    async def commit_first(reading: Reading, batch: Sequence[Any]) -> None:
+        await reading.commit()
+        await hand_over(reading, batch)
 
-        hasty: Any = SimpleNamespace(consumer=worker.consumer, take=take)
-        await take_batches(consumer, hasty, first)
-
-    patch.object(kafka, "_take_batches", commit_and_take).start()
+    patch.object(Reading, "hand_over", commit_first).start()
 
 
 if __name__ == "__main__":

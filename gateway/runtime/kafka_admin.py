@@ -85,14 +85,17 @@ class Cluster:
             topic.name(self.prefix), settings.partitions, settings.replication, topic_configs=config
         )
 
-    async def lag(self, consumers: Sequence[AnyConsumer]) -> dict[str, int]:
-        """For each consumer, the records that its group has not committed yet."""
-        topics = {consumer.name: consumer.message.topic.name(self.prefix) for consumer in consumers}
+    async def spans(self, consumers: Sequence[AnyConsumer]) -> dict[TopicPartition, range]:
+        """The offsets that can be read in each partition of these consumers' topics."""
+        topics = {consumer.message.topic.name(self.prefix) for consumer in consumers}
         options = self.client_options() | {"retry_backoff_ms": 10}
-        async with self.admin() as admin, AIOKafkaConsumer(**options) as reader:
+        async with (
+            self.admin() as admin,
+            AIOKafkaConsumer(**options, isolation_level="read_committed") as reader,
+        ):
             partitions = [
                 TopicPartition(topic["topic"], partition["partition"])
-                for topic in await admin.describe_topics(list(set(topics.values())))
+                for topic in await admin.describe_topics(list(topics))
                 for partition in topic["partitions"]
             ]
             # Assigning loads the metadata of all topics at once, in place of one by one.
@@ -100,15 +103,21 @@ class Cluster:
             reader.pause(*partitions)
             firsts = await reader.beginning_offsets(partitions)
             ends = await reader.end_offsets(partitions)
+        return {partition: range(firsts[partition], ends[partition]) for partition in partitions}
+
+    async def lag(self, consumers: Sequence[AnyConsumer]) -> dict[str, int]:
+        """For each consumer, the records that its group has not committed yet."""
+        spans = await self.spans(consumers)
+        async with self.admin() as admin:
 
             async def lag_of(consumer: AnyConsumer) -> int:
-                own = [p for p in partitions if p.topic == topics[consumer.name]]
-                if all(ends[p] == firsts[p] for p in own):
-                    return 0
-                done = await admin.list_consumer_group_offsets(self.group(consumer))
+                topic = consumer.message.topic.name(self.prefix)
+                own = {p: span for p, span in spans.items() if span and p.topic == topic}
+                done = await admin.list_consumer_group_offsets(self.group(consumer)) if own else {}
                 return sum(
-                    max(0, ends[p] - max(firsts[p], done[p].offset if p in done else 0))
-                    for p in own
+                    max(0, span.stop - max(span.start, done[p].offset if p in done else 0))
+                    for p, span in own.items()
                 )
 
-            return dict(zip(topics, await asyncio.gather(*map(lag_of, consumers)), strict=True))
+            lags = await asyncio.gather(*map(lag_of, consumers))
+        return {consumer.name: lag for consumer, lag in zip(consumers, lags, strict=True)}

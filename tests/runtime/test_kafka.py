@@ -1,14 +1,17 @@
-"""Offsets on a real broker."""
+"""Reading from a real broker."""
 
 import asyncio
+from functools import partial
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from contracts.supplier import SupplierAcknowledgement
 from gateway.app import build
+from gateway.runtime import kafka_reading
 from gateway.runtime.host import Consumer
 from gateway.runtime.kafka import KafkaBus
 from gateway.runtime.kafka_admin import Cluster
+from gateway.runtime.loops import keep_running
 from tests.conftest import eventually
 
 
@@ -60,3 +63,26 @@ async def test_a_batch_that_outlasts_two_rebalances_does_not_set_its_group_back(
         await asyncio.wait([consuming])
 
     assert await cluster.lag([worker.consumer]) == {"slow": 0}
+
+
+async def test_a_consumer_whose_fetcher_ended_is_started_again(env, on_kafka, monkeypatch, caplog):
+    monkeypatch.setattr(kafka_reading, "WATCH_SECONDS", 0.2)
+    cluster = Cluster(build(env | on_kafka))
+    worker, started = SlowWorker(), asyncio.Event()
+    consume = partial(KafkaBus(cluster, [worker]).consume, started)
+    consuming = asyncio.create_task(keep_running("the consumers", consume))
+    try:
+        await started.wait()
+        for task in asyncio.all_tasks():
+            if task.get_coro().__name__ in ("_fetch_requests_routine", "_proc_fetch_request"):
+                task.cancel()
+        async with AIOKafkaProducer(**cluster.client_options()) as producer:
+            topic = SupplierAcknowledgement.topic.name(cluster.prefix)
+            await producer.send_and_wait(topic, b"{}", partition=1)
+        await asyncio.wait_for(worker.holding.wait(), 60)
+    finally:
+        worker.let_go.set()
+        consuming.cancel()
+        await asyncio.wait([consuming])
+
+    assert "slow does not read partition 1" in caplog.text
