@@ -150,13 +150,17 @@ async def first_webhook_delays(
     heard: dict[str, float] = {}
     register.on_event = lambda event: heard.setdefault(event["data"]["connection"], perf_counter())
     requests = await requests_for(host, range(8_000_000, 8_000_000 + _WARM_UP + count))
+
+    async def post(body: object) -> None:
+        (await client.post("/v1/mutations", json=body)).raise_for_status()
+
     start = perf_counter()
     async with asyncio.TaskGroup() as posts:
         for number, request in enumerate(requests):
             due[request.connection] = start + number / PACE
             await asyncio.sleep(due[request.connection] - perf_counter())
             body = request.model_dump(mode="json", exclude_none=True)
-            posts.create_task(client.post("/v1/mutations", json=body))
+            posts.create_task(post(body))
     async with asyncio.timeout(300):
         while not heard.keys() >= due.keys():
             await asyncio.sleep(0.05)
