@@ -65,6 +65,25 @@ async def test_correcting_a_part_of_an_address_keeps_the_rest(stage, address, ty
     assert corrected in text_of(await desk.get(path), ".subtitle")
 
 
+async def test_held_endings_are_confirmed_or_withdrawn_together(start_stage):
+    stage = await start_stage({"MARKTPOORT_MARKET_MASS_ENDING": "1"})
+    noord, desk = await Town.join(stage, "noord"), await person(stage, "operator")
+    for number in (1, 2, 3):
+        await noord.post("move-in", example_ean(number), "2027-06-08")
+    await stage.at("2027-06-10 09:00")
+    stage.sandbox[Simulator].reject(example_ean(4))
+    cases = [await noord.report("deregister", example_ean(n), "2027-07-01") for n in (1, 2, 3)]
+    cases.append(await noord.report("move-in", example_ean(4), "2027-07-01"))
+    ids = [case["id"] for case in cases]
+    assert "Confirm endings" in text_of(await desk.get("/console/mutations"), ".bulk")
+
+    await desk.post("/console/mutations/withdraw", data={"ids": ids[:1], "reason": "A mistake"})
+    answer = await desk.post("/console/mutations/resubmit", data={"ids": ids[1:], "reason": "Yes"})
+    assert "2 of 3 succeeded" in text_of(answer)
+    statuses = [(await noord.look(case))["status"] for case in cases]
+    assert statuses == ["withdrawn", "completed", "completed", "rejected"]
+
+
 async def test_adding_a_consortium_does_not_replace_one_with_that_id(stage):
     admin, form = await person(stage, "admin"), ("/console/customers", "/console/consortia")
     await fill_in(admin, *form, id="regio", name="Regio")

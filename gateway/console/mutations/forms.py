@@ -19,8 +19,9 @@ from gateway.console.kit import (
     zoned,
 )
 from gateway.mutations import action_routes as api
-from gateway.mutations import intake
+from gateway.mutations import intake, store
 from gateway.mutations.routes import MutationView, NewMutation
+from gateway.runtime.errors import Conflict
 from gateway.runtime.web import TheHost
 
 router = page_router()
@@ -59,6 +60,27 @@ async def assign(
     page: Page, host: TheHost, who: Staff, ids: Picked, assignee: Assignee = None
 ) -> Response:
     return await page.for_each(ids, lambda one: api.assign(host, who, one, assignee))
+
+
+@router.post("/mutations/resubmit")
+async def resubmit_picked(
+    page: Page, host: TheHost, who: Staff, ids: Picked, reason: Written
+) -> Response:
+    async def act(one: UUID) -> None:
+        # Whether a call arrived, or a withdrawal stands, is judged for each case by itself.
+        if (await store.get(host.db.pool, one)).hold != "mass-ending":
+            raise Conflict(_("Only endings that wait for a confirmation are confirmed together."))
+        await api.resubmit(host, who, one, reason)
+
+    return await page.for_each(ids, act)
+
+
+@router.post("/mutations/withdraw")
+async def withdraw_picked(
+    page: Page, host: TheHost, who: Staff, ids: Picked, reason: Written
+) -> Response:
+    asked = api.Withdrawal(reason=reason)
+    return await page.for_each(ids, lambda one: api.withdraw(host, who, one, asked))
 
 
 @router.post("/mutations/{mutation}/notes")
