@@ -1,6 +1,7 @@
 """The identifiers of connections and market parties, with their check digits."""
 
 import re
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator
@@ -13,6 +14,7 @@ _HEAT = re.compile(r"HEAT-[A-Z0-9][A-Z0-9-]{0,29}")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?E\+?\d+")
 
 
+@lru_cache(maxsize=4096)  # each message and row of a connection is checked again
 def gs1_check_digit(digits: str) -> str:
     """The last digit of an EAN-18 or a 13-digit party code, given the ones before it."""
     total = sum(int(digit) * (1 if i % 2 else 3) for i, digit in enumerate(reversed(digits)))

@@ -43,6 +43,7 @@ class Reading:
             auto_offset_reset="earliest",
             isolation_level="read_committed",
             fetch_max_wait_ms=1000,
+            consumer_timeout_ms=1000,  # how often an idle fetcher wakes
             session_timeout_ms=10_000,
             heartbeat_interval_ms=2000,  # a group stands still until all have heard of a rebalance
             rebalance_timeout_ms=30_000,

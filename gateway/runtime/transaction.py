@@ -23,12 +23,18 @@ else:
 
 T = TypeVar("T")
 
-_EMIT = """
-    INSERT INTO outbox (id, subject, event, key, value, at, correlation_id, causation_id)
-    VALUES ($1, $2, $3, $4, $5, $6, $7, $8)"""
-_AUDIT = """
-    INSERT INTO audit (at, subject, action, actor, detail, original, correlation_id)
-    VALUES ($1, $2, $3, $4, $5, $6, $7)"""
+# Nearly every transaction does these three, so they share one round trip.
+_TELL = """
+    WITH emitted AS (
+        INSERT INTO outbox (id, subject, event, key, value, at, correlation_id, causation_id)
+        SELECT * FROM unnest($1::uuid[], $2::text[], $3::text[], $4::text[], $5::bytea[],
+            $6::timestamptz[], $7::text[], $8::text[])
+    ), audited AS (
+        INSERT INTO audit (at, subject, action, actor, detail, original, correlation_id)
+        SELECT * FROM unnest($9::timestamptz[], $10::text[], $11::text[], $12::text[],
+            $13::jsonb[], $14::uuid[], $15::text[])
+    )
+    SELECT pg_notify(channel, '') FROM unnest($16::text[]) channel"""
 _KEEP = """
     INSERT INTO originals (id, media_type, name, data, at) VALUES ($1, $2, $3, $4, $5)
     ON CONFLICT DO NOTHING"""
@@ -39,6 +45,10 @@ _LOCK = """
 
 def original_id(data: bytes) -> UUID:
     return UUID(bytes=sha256(data).digest()[:16])
+
+
+def _columns(rows: list[tuple[object, ...]], width: int) -> list[tuple[object, ...]]:
+    return list(zip(*rows, strict=True)) or [()] * width
 
 
 class Tx:
@@ -54,6 +64,9 @@ class Tx:
         self._shift = shift
         self._writes: dict[str, list[tuple[object, ...]]] = defaultdict(list)
         self._written_once: set[tuple[object, ...]] = set()
+        self._emitted: list[tuple[object, ...]] = []
+        self._audited: list[tuple[object, ...]] = []
+        self._channels: set[str] = set()
         self._locked: set[str] = set()
         self._remembered: dict[Hashable, object] = {}
         self._after_commit: list[Callable[[], object]] = []
@@ -93,9 +106,13 @@ class Tx:
         writes, self._writes = self._writes, defaultdict(list)
         for sql, rows in writes.items():
             await self.db.executemany(sql, rows)
+        if self._emitted or self._audited or self._channels:
+            told = *_columns(self._emitted, 8), *_columns(self._audited, 7), list(self._channels)
+            self._emitted, self._audited, self._channels = [], [], set()
+            await self.db.execute(_TELL, *told)
 
     def notify(self, channel: str) -> None:
-        self.later_once("SELECT pg_notify($1, '')", channel)
+        self._channels.add(channel)
 
     def emit(self, message: Message) -> None:
         """Publish a message when, and only when, this transaction commits."""
@@ -104,13 +121,14 @@ class Tx:
         if len(value) > MAX_MESSAGE_BYTES:
             raise Refused(f"a {topic.event} message may hold {MAX_MESSAGE_BYTES:,} bytes at most")
         ids = self.correlation_id, self.cause.id if self.cause else None
-        self.later(_EMIT, uuid4(), topic.subject, topic.event, message.key(), value, self.now, *ids)
+        row = uuid4(), topic.subject, topic.event, message.key(), value, self.now, *ids
+        self._emitted.append(row)
         self.notify("outbox")
 
     def audit(self, subject: str, action: str, original: UUID | None = None, **detail: Any) -> None:
         """Append to the audit trail of a subject such as `order:17`."""
         row = self.now, subject, action, self.actor, detail, original, self.correlation_id
-        self.later(_AUDIT, *row)
+        self._audited.append(row)
 
     def keep(self, data: bytes, media_type: str, name: str | None = None) -> UUID:
         """Store bytes as they came. The same bytes have the same id."""
