@@ -44,6 +44,11 @@ def end_of(day: date) -> datetime:
     return start_of(day + timedelta(days=1))
 
 
+def days_between(first: date, until: date) -> list[date]:
+    """From `first`, up to but without `until`."""
+    return [first + timedelta(days=count) for count in range((until - first).days)]
+
+
 @cache
 def holidays(name: CalendarName, year: int) -> frozenset[date]:
     fixed, movable = _HOLIDAYS[name]

@@ -10,8 +10,7 @@ from typing import TypeVar
 
 from adapters.files import Source
 from adapters.prices import entsoe
-from contracts.calendars import start_of
-from gateway.prices.rules import days
+from contracts.calendars import days_between, start_of
 from gateway.sandbox.parties.exchanges import wire
 
 T = TypeVar("T")
@@ -30,7 +29,7 @@ def _best_of(runs: int, work: Callable[[], T]) -> tuple[float, T]:
 
 def compare() -> dict[str, object]:
     """Both read a month of quarter-hours in curve A03, and must find the same prices."""
-    data = wire.a44("NL", wire.auctions("NL", days(FIRST, UNTIL)), start_of(UNTIL))
+    data = wire.a44("NL", wire.auctions("NL", days_between(FIRST, UNTIL)), start_of(UNTIL))
     seconds, found = _best_of(3, lambda: entsoe.read(Source("a44", data)))
     assert found
     prices = [float(price) for price in found.series[0].values if price is not None]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from contracts import charges
 from contracts.agreements import Agreement
-from contracts.calendars import start_of
+from contracts.calendars import days_between, start_of
 from gateway.agreements import loading, reading
 from gateway.app import build
 from gateway.bench._rig import Rig, progress
@@ -28,7 +28,6 @@ from gateway.runtime.host import Host
 from gateway.sandbox import supplied
 from gateway.sandbox.stage import example_ean
 from gateway.settlement import service, store
-from gateway.settlement.periods import each_day
 from gateway.settlement.snapshot import position
 
 SIZE = 1000
@@ -70,7 +69,7 @@ async def fill(host: Host, agreement: Agreement, size: int, until: date = _UNTIL
         *(eans, agreement.customer_ids[0], _FIRST, attributes),
     )
     columns = [*(name.strip() for name in COLUMNS.split(",")), "total", "missing", "worst"]
-    for day in each_day(_FIRST, until):
+    for day in days_between(_FIRST, until):
         at = start_of(day + timedelta(days=1))
         origin = "market", "bench", None, at, at, None, "bench", "electricity", "kWh", 15
         rows = [
@@ -96,7 +95,7 @@ async def fill(host: Host, agreement: Agreement, size: int, until: date = _UNTIL
 
 async def _plain_rows(size: int) -> AsyncIterator[bytes]:
     yield b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0)
-    for day in each_day(_FIRST, _UNTIL):
+    for day in days_between(_FIRST, _UNTIL):
         wh = _day(day, size)
         rows = np.empty(wh.shape, _ROW)
         rows["fields"], rows["connection_size"], rows["at_size"], rows["wh_size"] = 3, 4, 8, 8

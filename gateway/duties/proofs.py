@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from datetime import date
 
 from contracts.agreements import Agreement
-from contracts.calendars import Calendar
+from contracts.calendars import Calendar, days_between
 from contracts.charges import EnergyCharge, IndexAverage
 from gateway.access import Principal
 from gateway.connections import store as connections
@@ -17,7 +17,6 @@ from gateway.prices import store as prices
 from gateway.runtime.transaction import Sql
 from gateway.settlement import store as statements
 from gateway.settlement.charging.tariffs import buying_days
-from gateway.settlement.periods import each_day
 from gateway.start_sets import store as start_sets
 
 Proof = Callable[[Sql, Agreement, str, date], Awaitable[str | None]]
@@ -39,7 +38,7 @@ async def _index_complete(db: Sql, agreement: Agreement, key: str, today: date) 
             if today < opens:
                 return None
             known = await prices.figures(db, charge.series, opens, until, key)
-            trading = filter(Calendar(name=charge.calendar).is_open, each_day(opens, until))
+            trading = filter(Calendar(name=charge.calendar).is_open, days_between(opens, until))
             if not known.keys() >= set(trading):
                 return None
             count += len(known)

@@ -8,7 +8,7 @@ from uuid import UUID
 
 from contracts.agreements import Agreement
 from contracts.base import derived_id
-from contracts.calendars import LOCAL, start_of
+from contracts.calendars import LOCAL, days_between, start_of
 from contracts.hedging import (
     ComponentPrice,
     Fixing,
@@ -22,7 +22,6 @@ from contracts.prices import FigureVersion, delivery_period
 from gateway.formulas.exact import rounded, total
 from gateway.formulas.pricing import Tranche
 from gateway.formulas.terms import order_trading_day
-from gateway.prices.rules import days
 
 
 class NoMandate(ValueError):
@@ -111,7 +110,9 @@ def scheduled_orders(mandate: Mandate) -> Iterator[Order]:
     plan = mandate.plan
     sizes: dict[date, Size | None] = {tranche.date: tranche for tranche in plan.tranches}
     if plan.strategy == "daily" and plan.start:
-        sizes = {d: None for d in days(plan.start, plan.closes) if mandate.trading_day(d) == d}
+        sizes = {
+            d: None for d in days_between(plan.start, plan.closes) if mandate.trading_day(d) == d
+        }
     for day, size in sizes.items():
         yield mandate.order(
             derived_id("fixing", *mandate.key, day),

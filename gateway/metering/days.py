@@ -89,10 +89,6 @@ def usual_unit(connection: str, commodity: Commodity) -> Unit:
     return "GJ" if commodity == "heat" else "kWh"
 
 
-def days_between(start: date, until: date) -> list[date]:
-    return [start + timedelta(days=count) for count in range((until - start).days)]
-
-
 @lru_cache(maxsize=4096)
 def _place_of(start: datetime, commodity: Commodity) -> tuple[date, int]:
     day = day_of(start, commodity)

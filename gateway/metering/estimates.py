@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from contracts.base import Model
-from contracts.calendars import local_day
+from contracts.calendars import days_between, local_day
 from contracts.connections import Attributes
 from contracts.identifiers import Direction
 from contracts.metering import ESTIMATED, MISSING, MeterData, Series, day_start
 from gateway.connections import store as connections
 from gateway.metering import completeness, intake
-from gateway.metering.days import days_between, usual_unit
+from gateway.metering.days import usual_unit
 from gateway.metering.queries import Curves, load_curves, load_fractions
 from gateway.metering.rules import Values
 from gateway.runtime.database import Database

@@ -8,9 +8,10 @@ from hashlib import blake2b
 
 import numpy as np
 
+from contracts.calendars import days_between
 from contracts.identifiers import Commodity, Direction
 from contracts.metering import ProfileFractions, day_of, day_start
-from gateway.metering.days import days_between, minutes_in
+from gateway.metering.days import minutes_in
 from gateway.metering.rules import Values
 from gateway.runtime.transaction import Sql, Tx
 

@@ -8,11 +8,11 @@ from datetime import date, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from contracts.calendars import end_of, start_of
+from contracts.calendars import days_between, end_of, start_of
 from contracts.identifiers import Commodity, Direction
 from contracts.metering import MEASURED, MISSING, Unit, day_start
 from gateway.metering import pins, rules, store
-from gateway.metering.days import DayKey, DayVersion, days_between, minutes_in, usual_unit
+from gateway.metering.days import DayKey, DayVersion, minutes_in, usual_unit
 from gateway.metering.profiles import load_fractions
 from gateway.metering.registers import Registers, load_registers
 from gateway.runtime.transaction import Sql

@@ -11,10 +11,10 @@ from pydantic_core import to_json
 
 from adapters.tables import Table, Value, write
 from contracts.base import Day, Model
-from contracts.calendars import LOCAL, start_of
+from contracts.calendars import LOCAL, days_between, start_of
 from contracts.prices import KNOWN_SERIES, DayAheadVersion, Product, SeriesName, Zone
 from gateway.prices import store
-from gateway.prices.rules import QUARTER, ZONES, days, quarters_in
+from gateway.prices.rules import QUARTER, ZONES, quarters_in
 from gateway.prices.versions import Version
 from gateway.runtime.errors import NotFound, Refused
 from gateway.runtime.transaction import Sql
@@ -52,7 +52,7 @@ async def exported(db: Sql, wanted: Wanted) -> bytes:
     if series not in ZONES:
         return to_json([version.as_figure() for version in versions])
     whole = {version.day for version in versions if version.complete}
-    missing = [day for day in days(first, until) if day not in whole]
+    missing = [day for day in days_between(first, until) if day not in whole]
     return to_json(DayAheadPrices(days=[v.as_day_ahead() for v in versions], missing=missing))
 
 
@@ -65,7 +65,7 @@ def quarter_hours(
 ) -> Iterator[tuple[datetime, Decimal | None, Version | None]]:
     """Each quarter-hour's start, price and version. One without a price is there too."""
     by_day = {version.day: version for version in versions}
-    for day in days(first, until):
+    for day in days_between(first, until):
         version, start = by_day.get(day), start_of(day)
         for index, cents in enumerate((version and version.cents) or [None] * quarters_in(day)):
             yield start + index * QUARTER, eur_per_mwh(cents), version

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from adapters.feeds import FeedUnavailable
 from adapters.prices.feeds import Feed, Published, Reply
 from contracts.base import Problem
-from contracts.calendars import local_day
+from contracts.calendars import days_between, local_day
 from gateway.prices import feed_store, intake, rules, store
 from gateway.prices.feed_store import FeedState
 from gateway.prices.rules import DAY
@@ -81,7 +81,7 @@ class Poller:
         held = await store.complete_days(self.db.pool, subject, first)
         wanted = [
             day
-            for day in rules.days(first, until)
+            for day in days_between(first, until)
             if _is_wanted(feed.name, held.get(day, []), until - day, sweep)
         ]
         problems = []

@@ -7,7 +7,7 @@ from typing import get_args
 
 from adapters.prices.content import QUARTER_HOURS_SINCE, PriceFile, Series
 from contracts.base import Problem
-from contracts.calendars import LOCAL, Calendar, end_of, local_day, start_of
+from contracts.calendars import LOCAL, Calendar, days_between, end_of, local_day, start_of
 from contracts.prices import KNOWN_SERIES, Figure, Zone
 
 ZONES: tuple[Zone, ...] = get_args(Zone)
@@ -25,10 +25,6 @@ class DayPrices:
     zone: Zone
     day: date
     cents: Cents
-
-
-def days(first: date, until: date) -> list[date]:
-    return [first + DAY * count for count in range((until - first).days)]
 
 
 def quarters_in(day: date) -> int:
@@ -132,7 +128,7 @@ def expected_days(series: str, first: date, today: date) -> list[date]:
     if not kind or kind.dated_by not in ("trading day", "gas day"):
         return []
     calendar = Calendar(name=kind.exchange) if kind.exchange else None
-    return [day for day in days(first, today) if not calendar or calendar.is_open(day)]
+    return [day for day in days_between(first, today) if not calendar or calendar.is_open(day)]
 
 
 def in_words(some_days: Iterable[date]) -> str:

@@ -8,9 +8,9 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 
-from contracts.calendars import start_of
+from contracts.calendars import days_between, start_of
 from contracts.prices import DayAheadVersion, FigureVersion, Zone
-from gateway.prices.rules import days, quarters_in
+from gateway.prices.rules import quarters_in
 from gateway.prices.versions import Version
 from gateway.runtime.errors import NotFound
 from gateway.runtime.transaction import Sql
@@ -60,7 +60,7 @@ async def day_ahead(
     found = {v.day: v for v in await counting(db, zone, first, until, versions=versions)}
     cents: list[int | None] = []
     missing = []
-    for day in days(first, until):
+    for day in days_between(first, until):
         version = found.get(day)
         cents += (version and version.cents) or [None] * quarters_in(day)
         if not version or not version.complete:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from adapters.prices.feeds import Feed
-from contracts.calendars import local_day
+from contracts.calendars import days_between, local_day
 from gateway.health.checks import Finding
 from gateway.prices import feed_store, rules, store
 from gateway.prices.settings import PriceSettings
@@ -66,7 +66,7 @@ class Watch:
             start = first if series in served else min(held, default=first)
             if series in rules.ZONES:
                 last = rules.last_auctioned(tx.now, self.settings.due_hour)
-                due = rules.days(start, last + rules.DAY)
+                due = days_between(start, last + rules.DAY)
             else:
                 due = rules.expected_days(series, start, today)
             if due:

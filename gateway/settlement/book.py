@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
 
+from contracts.calendars import days_between
 from contracts.charges import AnyCharge
 from contracts.hedging import Fixing
 from contracts.identifiers import Commodity
@@ -23,7 +24,6 @@ from gateway.formulas.exact import ZERO
 from gateway.formulas.series import Series
 from gateway.prices.rules import in_words
 from gateway.settlement.meters import Lacks, Used
-from gateway.settlement.periods import each_day
 from gateway.settlement.snapshot import Snapshot, Supply, position
 
 Figures = Mapping[str, Decimal | int | None]
@@ -160,7 +160,7 @@ class Book:
     def spot(self, first: date, until: date) -> Series:
         """Day-ahead prices in EUR/MWh, for each quarter-hour of these days."""
         spot = self.snapshot.market.spot
-        absent = each_day(first, until) if spot is None else spot.missing
+        absent = days_between(first, until) if spot is None else spot.missing
         if lacking := [day for day in absent if first <= day < until]:
             raise Lacks("price", f"no {self.spot_name} prices for {in_words(lacking)}")
         if (first, until) == (self.first, self.until):
@@ -169,7 +169,7 @@ class Book:
         return self._spot[start:stop]
 
     def daily_spot(self, first: date, until: date) -> list[Series]:
-        edges = [first, *(day + timedelta(days=1) for day in each_day(first, until))]
+        edges = [first, *(day + timedelta(days=1) for day in days_between(first, until))]
         return [self.spot(day, following) for day, following in pairwise(edges)]
 
     def figures(self, key: str, days: Iterable[date]) -> dict[date, Decimal]:

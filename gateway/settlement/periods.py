@@ -1,7 +1,6 @@
 """The months and years of an agreement."""
 
-from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from itertools import groupby
 
 from dateutil.relativedelta import relativedelta
@@ -9,10 +8,6 @@ from dateutil.relativedelta import relativedelta
 from contracts.agreements import Agreement
 from contracts.charges import YearlyCharge
 from contracts.settlement import days_of
-
-
-def each_day(first: date, until: date) -> Iterator[date]:
-    return (first + timedelta(days=offset) for offset in range((until - first).days))
 
 
 def months(first: date, until: date) -> list[str]:

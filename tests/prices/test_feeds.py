@@ -13,7 +13,7 @@ from adapters.feeds import FeedUnavailable
 from adapters.files import Source
 from adapters.prices.feeds import FeedSettings, feeds_of
 from adapters.reading import read
-from contracts.calendars import start_of
+from contracts.calendars import days_between, start_of
 from contracts.settings import SettingsError
 from gateway.prices import feed_store, intake, rules, store
 from gateway.runtime.logs import configure_logging
@@ -51,7 +51,7 @@ async def entsoe(exchanges):
 def invented_cents(zone, first, until):
     return [
         int(price * 100)
-        for day in rules.days(first, until)
+        for day in days_between(first, until)
         for _, price in invented.day_ahead(zone, day)
         for _ in range(invented.minutes_on(day) // 15)
     ]

@@ -9,7 +9,7 @@ from itertools import groupby
 from markupsafe import Markup
 
 from adapters.meter_files import Curve
-from contracts.calendars import LOCAL
+from contracts.calendars import LOCAL, days_between
 from contracts.metering import (
     DIVIDED,
     ESTIMATED,
@@ -22,7 +22,7 @@ from contracts.metering import (
 from gateway.console.kit import _, charts, formats, label
 from gateway.console.kit.page import link
 from gateway.metering.completeness import DayState, Gap
-from gateway.metering.days import days_between, minutes_in
+from gateway.metering.days import minutes_in
 from gateway.metering.documents import QUALITY_NAMES
 
 TONES: dict[str, charts.Tone] = {

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Form, Response
 
 from contracts.base import Day, Line
-from contracts.calendars import LOCAL, local_day
+from contracts.calendars import LOCAL, days_between, local_day
 from contracts.prices import KNOWN_SERIES, Product, SeriesName, Zone
 from gateway.access import Staff
 from gateway.console.kit import Entry, Page, _, charts, formats, page_router
@@ -81,7 +81,7 @@ async def overview(page: Page, host: TheHost, who: Staff, day: Day | None = None
         first=first,
         means={zone: (_mean(version), version) for zone, version in of_day.items()},
         curves=of_day and _curves(_("Day-ahead prices"), day, of_day),
-        trend=zones and _trend(_("Daily mean"), rules.days(first, until), zones, "EUR/MWh"),
+        trend=zones and _trend(_("Daily mean"), days_between(first, until), zones, "EUR/MWh"),
         figures=[await _latest(db, of_series, today) for of_series in figures.values()],
         known=KNOWN_SERIES,
     )

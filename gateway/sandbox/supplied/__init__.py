@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from contracts import charges
 from contracts.agreements import Agreement
 from contracts.base import derived_id
-from contracts.calendars import end_of
+from contracts.calendars import days_between, end_of
 from contracts.customers import Customer
 from contracts.prices import Figure
 from gateway.agreements import loading, reading
@@ -22,7 +22,6 @@ from gateway.runtime.transaction import Tx
 from gateway.sandbox.parties.exchanges import invented
 from gateway.sandbox.supplied.meters import Site, meter_data, profiles, sites
 from gateway.settlement.charging.tariffs import buying_period
-from gateway.settlement.periods import each_day
 
 _A_WEEK = timedelta(days=7)
 
@@ -108,7 +107,7 @@ def _futures(agreement: Agreement, first: date, until: date) -> Iterator[Figure]
             opens, closes = buying_period(charge, year, agreement.term.start.year)
             windows.add((charge.series, str(year), opens, closes + timedelta(days=1)))
     for series, product, start, end in sorted(windows):
-        for day in each_day(start, end):
+        for day in days_between(start, end):
             yield from (
                 f for f in invented.settlements(day) if (f.series, f.product) == (series, product)
             )
@@ -130,7 +129,7 @@ def figures(agreement: Agreement, first: date, until: date) -> list[Figure]:
 async def feed_prices(host: Host, agreement: Agreement, first: date, until: date) -> None:
     cents = [
         int(price * 100)
-        for day in each_day(first, until)
+        for day in days_between(first, until)
         for _, price in invented.day_ahead(agreement.zone, day)
         for _ in range(invented.minutes_on(day) // 15)
     ]

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from contracts import charges
+from contracts.calendars import days_between
 from contracts.settlement import Missing, Note, ReferenceVolume, StatementLine, Usage, Working
 from gateway.formulas import bands
 from gateway.formulas.exact import ZERO, quotient, rounded, total
@@ -13,7 +14,7 @@ from gateway.formulas.pricing import WeightedPrice
 from gateway.formulas.quantities import CALORIFIC_MJ_NM3, gas_conversion, reference_volume
 from gateway.settlement.book import Book
 from gateway.settlement.meters import Lacks, Used
-from gateway.settlement.periods import each_day, months
+from gateway.settlement.periods import months
 from gateway.settlement.snapshot import Position, position, unit_of
 
 DEGREE_DAYS = "degree-days.nl"
@@ -23,12 +24,12 @@ def spot_value(book: Book, charge: charges.Band, used: Used) -> Decimal:
     """The sum of offtake x spot, exact, so that months and members can be added up."""
     first, until = used.supply.start, used.supply.until
     if charge.spot_series:
-        prices = list(book.figures(charge.spot_series, each_day(first, until)).values())
+        prices = list(book.figures(charge.spot_series, days_between(first, until)).values())
     elif charge.daily_spot:
         prices = [rounded(day.total(), 2, over=len(day)) for day in book.daily_spot(first, until)]
     else:
         return used.offtake.dot(book.spot(first, until))
-    edges = [position(used.commodity, first, day) for day in [*each_day(first, until), until]]
+    edges = [position(used.commodity, first, day) for day in [*days_between(first, until), until]]
     return total(used.offtake[edges[n] : edges[n + 1]].total() * p for n, p in enumerate(prices))
 
 
@@ -155,7 +156,7 @@ def _reference_volumes(book: Book, charge: charges.Band, own: dict[str, Position
     if resets and charge.normal_degree_days:
         try:
             degree_days = total(
-                book.figures(DEGREE_DAYS, each_day(book.first, book.until)).values()
+                book.figures(DEGREE_DAYS, days_between(book.first, book.until)).values()
             )
         except Lacks as lack:
             book.missing.append(Missing(kind="price", message=f"the volume for {year}: {lack}"))

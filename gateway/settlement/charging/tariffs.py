@@ -7,7 +7,7 @@ from decimal import Decimal
 from dateutil.relativedelta import relativedelta
 
 from contracts import charges
-from contracts.calendars import Calendar, start_of
+from contracts.calendars import Calendar, days_between, start_of
 from contracts.hedging import Fixing
 from contracts.prices import delivery_period
 from gateway.formulas import heat, pricing
@@ -16,7 +16,6 @@ from gateway.formulas.invoices import InvoiceLine, invoice_total
 from gateway.formulas.quantities import CALORIFIC_MJ_NM3, gas_conversion
 from gateway.settlement.book import Book, Priced
 from gateway.settlement.meters import Lacks, Used
-from gateway.settlement.periods import each_day
 from gateway.settlement.snapshot import unit_of
 
 Flat = charges.FixedPrice | charges.TranchePrice | charges.FormulaPrice | charges.HeatPrice
@@ -147,7 +146,7 @@ def index(book: Book, charge: charges.IndexAverage) -> Tariff:
     year = book.first.year
     opens, until = buying_days(charge, year, book.snapshot.agreement.term.start.year)
     key = f"{charge.series}/{year}"
-    trading = filter(Calendar(name=charge.calendar).is_open, each_day(opens, until))
+    trading = filter(Calendar(name=charge.calendar).is_open, days_between(opens, until))
     book.figures(key, trading)
     # A price on a day that our calendar closes was published all the same, so it counts.
     known = book.snapshot.market.figures.get(key, {})

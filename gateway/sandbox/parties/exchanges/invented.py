@@ -8,9 +8,9 @@ from math import cos, exp, pi, sin
 from random import Random
 
 from adapters.prices.content import QUARTER_HOURS_SINCE
-from contracts.calendars import LOCAL, Calendar, start_of
+from contracts.calendars import LOCAL, Calendar, days_between, start_of
 from contracts.prices import KNOWN_SERIES, Figure, delivery_period
-from gateway.prices.rules import DAY, QUARTER, days, quarters_in
+from gateway.prices.rules import DAY, QUARTER, quarters_in
 
 _LEVELS = {
     "eex.de-base": 88,
@@ -105,7 +105,7 @@ def figures(first: date, until: date, now: datetime) -> Iterator[Figure]:
         unit = KNOWN_SERIES[series].unit
         return Figure(series=series, day=day, value=Decimal(str(value)), unit=unit)
 
-    for day in days(first, min(until, settled + 2 * DAY)):
+    for day in days_between(first, min(until, settled + 2 * DAY)):
         yield from (figure(series, day, gas_price(series, day)) for series in _GAS_LEVELS)
         if day <= settled:
             yield from settlements(day)

@@ -9,7 +9,7 @@ from fastapi import Depends, HTTPException, Query, Request, Response
 
 from adapters.prices.entsoe import PAGE_SIZE, ZONE_CODES
 from contracts.base import Day
-from contracts.calendars import Calendar, local_day, start_of
+from contracts.calendars import Calendar, days_between, local_day, start_of
 from contracts.prices import Zone
 from gateway.prices import rules
 from gateway.prices.rules import DAY
@@ -79,7 +79,7 @@ class Exchanges(Party):
         until = min(until, rules.last_auctioned(self.world.now(), hour) + DAY)
         if (until - first).days > 366:
             raise HTTPException(400, "ask for one year at most")
-        return [day for day in rules.days(first, until) if (service, day) not in self._withheld]
+        return [day for day in days_between(first, until) if (service, day) not in self._withheld]
 
     def _entsoe(self, request: Request, offset: Annotated[int, Query(ge=0)] = 0) -> Response:
         query = request.query_params
