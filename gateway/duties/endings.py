@@ -12,9 +12,9 @@ from gateway.connections import store as connections
 from gateway.duties import rules
 from gateway.duties.rules import DAY
 from gateway.mutations import intake
-from gateway.prices.watch import keep_tasks
 from gateway.runtime.database import Database
 from gateway.runtime.transaction import Sql
+from gateway.tasks import keep_tasks
 
 DEREGISTER = "deregister"
 CHANNEL = "agreement"

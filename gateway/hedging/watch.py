@@ -10,9 +10,9 @@ from gateway.agreements import store as agreements
 from gateway.hedging import fixing, store
 from gateway.hedging.position import positions
 from gateway.prices.rules import in_words
-from gateway.prices.watch import keep_tasks
 from gateway.runtime.database import Database
 from gateway.runtime.transaction import Tx
+from gateway.tasks import keep_tasks
 
 PAGE = "/console/fixing"
 WARN_BEFORE_CLOSING = timedelta(days=30)

@@ -13,19 +13,10 @@ from gateway.prices.settings import PriceSettings
 from gateway.runtime.database import Database
 from gateway.runtime.host import Host
 from gateway.runtime.transaction import Tx
-from gateway.tasks import close_task, open_task
-from gateway.tasks.store import open_keys
+from gateway.tasks import keep_tasks
 
 PAGE = "/console/prices/feeds"
 FAILING_TOO_LONG = timedelta(hours=1)
-
-
-async def keep_tasks(tx: Tx, kind: str, link: str, wanted: dict[str, tuple[str, str]]) -> None:
-    """Make these, by key, the open tasks of a kind: each a title and its detail."""
-    for key in await open_keys(tx.db, kind) - wanted.keys():
-        await close_task(tx, kind, key)
-    for key, (title, detail) in wanted.items():
-        await open_task(tx, kind, key, title, detail=detail, link=link)
 
 
 @dataclass(frozen=True)

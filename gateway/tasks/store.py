@@ -60,6 +60,14 @@ async def open_keys(db: Sql, kind: str) -> set[str]:
     return {row["key"] for row in rows}
 
 
+async def keep_tasks(tx: Tx, kind: str, link: str, wanted: dict[str, tuple[str, str]]) -> None:
+    """Make these, by key, the open tasks of a kind: each a title and its detail."""
+    for key in await open_keys(tx.db, kind) - wanted.keys():
+        await close_task(tx, kind, key)
+    for key, (title, detail) in wanted.items():
+        await open_task(tx, kind, key, title, detail=detail, link=link)
+
+
 async def resolve(tx: Tx, task_id: UUID, resolution: str) -> None:
     task = await _open(tx, task_id)
     await close_task(tx, task.kind, task.key, resolution)
