@@ -22,11 +22,18 @@ from pydantic import (
 _ID_NAMESPACE = UUID("6f1d0c0e-52a7-4a55-9d0b-3c1b7e0f9a41")
 _YEARS = range(1990, 2200)
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufffe\uffff]")
+_WORDS_FOR_PATTERN: dict[str, str] = {}
 
 
 def derived_id(*parts: object) -> UUID:
     """The same id for the same parts, so that a replay finds what the first run made."""
     return uuid5(_ID_NAMESPACE, "\x1f".join(map(str, parts)))
+
+
+def matching(pattern: str, otherwise: str) -> StringConstraints:
+    """A pattern for the JSON Schema, and what `cause_of` tells a person in its place."""
+    _WORDS_FOR_PATTERN[pattern] = otherwise
+    return StringConstraints(pattern=pattern)
 
 
 def _printable(text: str) -> str:
@@ -65,7 +72,13 @@ Text = Annotated[
     StringConstraints(strip_whitespace=True, min_length=1, max_length=4000),
     AfterValidator(_printable),
 ]
-Slug = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$")]
+Slug = Annotated[
+    str,
+    matching(
+        r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$",
+        "must start with a letter or digit, and have at most 63 of A-Z, a-z, 0-9, '_', '.' and '-'",
+    ),
+]
 
 
 class Model(BaseModel):
@@ -128,13 +141,20 @@ class Problem(Model):
         return ": ".join(filter(None, [", ".join(filter(None, place)), self.message]))
 
 
+def cause_of(finding: Mapping[str, Any]) -> str:
+    """One of Pydantic's findings in plain words, without the value."""
+    if finding["type"] == "string_pattern_mismatch":
+        return _WORDS_FOR_PATTERN.get(finding["ctx"]["pattern"], "is not written in the right form")
+    return str(finding["msg"]).removeprefix("Value error, ")
+
+
 def problems_of(
     error: ValidationError | Sequence[Mapping[str, Any]], row: int | None = None
 ) -> list[Problem]:
     """Pydantic's findings, each naming its field and the value that was given."""
     problems = []
     for finding in error.errors() if isinstance(error, ValidationError) else error:
-        message = finding["msg"].removeprefix("Value error, ")
+        message = cause_of(finding)
         if finding["loc"] and isinstance(finding["input"], str | int | float):
             message = f"{repr(finding['input'])[:80]}: {message}"
         field = ".".join(map(str, finding["loc"])) or None

@@ -4,13 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import StringConstraints
 
-from contracts.base import Line, Model, Slug
+from contracts.base import Line, Model, Slug, matching
 from contracts.calendars import Calendar, Term
 
 Language = Literal["nl", "de"]
 Email = Annotated[
     str,
-    StringConstraints(strip_whitespace=True, max_length=254, pattern=r"^[\w.+'-]+@[\w-]+[\w.-]*$"),
+    StringConstraints(strip_whitespace=True, max_length=254),
+    matching(r"^[\w.+'-]+@[\w-]+[\w.-]*$", "is not a mail address, such as name@example.org"),
 ]
 
 
@@ -40,5 +41,5 @@ class Customer(Model):
     email: Email | None = None
     """Where notices go."""
     consortium: Slug | None = None
-    chamber_of_commerce: Annotated[str, StringConstraints(pattern=r"^[0-9]{8}$")] | None = None
+    chamber_of_commerce: Annotated[str, matching(r"^[0-9]{8}$", "must be 8 digits")] | None = None
     terms: Terms = Terms()

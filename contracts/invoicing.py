@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, model_validator
 
-from contracts.base import Day, Line, Model, Slug
+from contracts.base import Day, Line, Model, Slug, matching
 from contracts.calendars import Term
 from contracts.identifiers import ConnectionId, Country
 
@@ -46,10 +46,26 @@ def legal_scheme(legal_id: str | None) -> Literal["0106", "0190"] | None:
 
 Iban = Annotated[str, AfterValidator(_iban)]
 MailAddress = Annotated[
-    str, StringConstraints(pattern=r"^[A-Za-z0-9._%+'-]+@[A-Za-z0-9.-]+$", max_length=254)
+    str,
+    matching(
+        r"^[A-Za-z0-9._%+'-]+@[A-Za-z0-9.-]+$", "is not a mail address, such as name@example.org"
+    ),
+    StringConstraints(max_length=254),
 ]
-VatId = Annotated[str, StringConstraints(pattern=r"^[A-Z]{2}[0-9A-Z]{2,12}$")]
-Endpoint = Annotated[str, StringConstraints(pattern=r"^[0-9]{4}:[0-9A-Za-z-]{1,50}$")]
+VatId = Annotated[
+    str,
+    matching(
+        r"^[A-Z]{2}[0-9A-Z]{2,12}$",
+        "is not a VAT number: a country's two capitals, then 2 to 12 digits or capitals",
+    ),
+]
+Endpoint = Annotated[
+    str,
+    matching(
+        r"^[0-9]{4}:[0-9A-Za-z-]{1,50}$",
+        "is not a Peppol address: a scheme's 4 digits, a colon and the id",
+    ),
+]
 
 
 class Section(Model):

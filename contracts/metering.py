@@ -11,9 +11,9 @@ from functools import cache, lru_cache
 from typing import Annotated, Literal, Self, get_args
 from zlib import crc32
 
-from pydantic import BeforeValidator, Field, Strict, StrictInt, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, Strict, StrictInt, model_validator
 
-from contracts.base import Instant, Line, Message, Model, Topic
+from contracts.base import Instant, Line, Message, Model, Topic, matching
 from contracts.calendars import LOCAL, start_of
 from contracts.identifiers import Commodity, ConnectionId, Direction, parse_connection
 
@@ -71,10 +71,16 @@ def _metered(text: str) -> str:
 
 
 MeteredId = Annotated[str, BeforeValidator(parse_metered)]
-MeteringLocation = Annotated[str, StringConstraints(pattern=f"^{_METERING_LOCATION.pattern}$")]
+MeteringLocation = Annotated[
+    str,
+    matching(
+        f"^{_METERING_LOCATION.pattern}$",
+        "is not a metering location: DE, 11 digits, and 20 digits or capitals",
+    ),
+]
 Amount = Annotated[int, Strict(), Field(gt=-(10**15), lt=10**15)]
-Quality = Annotated[str, StringConstraints(pattern=r"^[MDSPE-]$")]
-Qualities = Annotated[str, StringConstraints(pattern=r"^[MDSPE-]*$")]
+Quality = Annotated[str, matching(r"^[MDSPE-]$", "must be one of M, D, S, P, E and -")]
+Qualities = Annotated[str, matching(r"^[MDSPE-]*$", "may hold only M, D, S, P, E and -")]
 
 
 def thousandths(amount: Decimal | str) -> int:

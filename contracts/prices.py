@@ -6,14 +6,20 @@ from decimal import Decimal
 from typing import Annotated, Literal, Self
 
 from dateutil.relativedelta import relativedelta
-from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from contracts.base import Day, Instant, Message, Model, Topic
+from contracts.base import Day, Instant, Message, Model, Topic, matching
 
 Zone = Literal["NL", "DE-LU"]
 """The bidding zones whose day-ahead prices are kept."""
 
-SeriesName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9.-]{0,62}$")]
+SeriesName = Annotated[
+    str,
+    matching(
+        r"^[a-z0-9][a-z0-9.-]{0,62}$",
+        "must start with a letter or digit, and have at most 63 of a-z, 0-9, '.' and '-'",
+    ),
+]
 SourceName = SeriesName
 Value = Annotated[Decimal, Field(allow_inf_nan=False, max_digits=24, decimal_places=14)]
 
@@ -84,7 +90,13 @@ class Figure(Model):
     product: Product | None = Field(None, description="What a future delivers, such as 2027-Q1")
     day: Day = Field(description="The trading day, the gas day, or the first day of a period")
     value: Value
-    unit: Annotated[str, StringConstraints(pattern=r"^[A-Za-z%][A-Za-z0-9./%]{0,15}$")]
+    unit: Annotated[
+        str,
+        matching(
+            r"^[A-Za-z%][A-Za-z0-9./%]{0,15}$",
+            "is not a unit of at most 16 characters, such as EUR/MWh",
+        ),
+    ]
 
     @model_validator(mode="after")
     def _fits_its_series(self) -> Self:

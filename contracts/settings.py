@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import ValidationError
 
-from contracts.base import Model
+from contracts.base import Model, cause_of
 
 
 class SettingsError(Exception):
@@ -31,7 +31,7 @@ class Settings(Model):
             raise SettingsError(
                 "\n".join(
                     f"{cls.variable(str(finding['loc'][0]) if finding['loc'] else '*')}: "
-                    + finding["msg"].removeprefix("Value error, ")
+                    + cause_of(finding)
                     for finding in error.errors()
                 )
             ) from None

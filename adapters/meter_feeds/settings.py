@@ -2,12 +2,13 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, SecretStr, StringConstraints, model_validator
+from pydantic import Field, SecretStr, model_validator
 
 from adapters.feeds import SecureUrl
+from contracts.base import matching
 from contracts.settings import Settings
 
-ReasonCode = Annotated[str, StringConstraints(pattern=r"^\w{3}$")]
+ReasonCode = Annotated[str, matching(r"^\w{3}$", "must be 3 letters or digits")]
 
 
 class WebFeedSettings(Settings):
@@ -50,7 +51,7 @@ class FractionsSettings(WebFeedSettings):
     prefix = "MARKTPOORT_FRACTIONS_"
 
     recheck_days: int = Field(10, ge=0, le=100)
-    domain: Annotated[str, StringConstraints(pattern=r"^[0-9]{18}$")] | None = Field(
+    domain: Annotated[str, matching(r"^[0-9]{18}$", "must be 18 digits")] | None = Field(
         None, description="The grid area whose dynamic fractions are fetched too"
     )
 

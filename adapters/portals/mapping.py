@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from contracts.base import Line, Model, Slug
+from contracts.base import Line, Model, Slug, matching
 from contracts.connections import Address
 from contracts.mutations import MutationRequest, Status
 
@@ -68,7 +68,13 @@ def _variable(text: str) -> str:
 Url = Annotated[str, StringConstraints(max_length=500), AfterValidator(_address)]
 Route = Annotated[Line, AfterValidator(_route)]
 HeaderName = Annotated[str, AfterValidator(_header)]
-HeaderText = Annotated[str, StringConstraints(pattern=r"^([!-~][ -~]{0,199})?$")]
+HeaderText = Annotated[
+    str,
+    matching(
+        r"^([!-~][ -~]{0,199})?$",
+        "must be at most 200 printable ASCII characters, and not start with a space",
+    ),
+]
 Code = Line | int
 
 

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from adapters.portals import records, statuses
 from adapters.portals.mapping import ADDRESS_PARTS, FIELDS, Portal, Rule
 from adapters.toml_files import Mistake, located, mistake_of, parse
-from contracts.base import Slug
+from contracts.base import Slug, cause_of
 from contracts.mutations import MutationRequest
 
 _EXAMPLES = files("adapters.portals") / "examples"
@@ -100,7 +100,7 @@ def _unfit(name: str, value: object) -> str | None:
         else:
             MutationRequest.model_validate({name: records.as_text(value)})
     except ValidationError as error:
-        return next((e["msg"] for e in error.errors() if e["loc"][:1] in ((), (name,))), None)
+        return next((cause_of(e) for e in error.errors() if e["loc"][:1] in ((), (name,))), None)
     return None
 
 

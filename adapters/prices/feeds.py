@@ -13,6 +13,7 @@ from adapters.feeds import FeedClient, FeedUnavailable, SecureUrl
 from adapters.files import Reader, Source, Unreadable
 from adapters.prices import energy_charts, energyzero, entsoe, readers
 from adapters.prices.content import QUARTER_HOURS_SINCE, NoPrices, PriceFile
+from contracts.base import matching
 from contracts.calendars import start_of
 from contracts.settings import Settings
 
@@ -31,7 +32,7 @@ class FeedSettings(Settings):
     energy_charts_url: AnyHttpUrl | None = None
     energyzero_url: AnyHttpUrl | None = None
     table_urls: Annotated[
-        list[Annotated[str, Field(pattern=r"^https?://[^/]")]],
+        list[Annotated[str, matching(r"^https?://[^/]", "must start with https:// or http://")]],
         BeforeValidator(lambda text: text.split()),
     ] = []
     table_token: SecretStr | None = None

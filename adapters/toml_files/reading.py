@@ -9,7 +9,7 @@ from decimal import Decimal
 from pydantic_core import ErrorDetails
 
 from adapters.toml_files.locating import Lines, Mistake, Path
-from contracts.base import Problem
+from contracts.base import Problem, cause_of
 
 MAX_BYTES = 2 * 2**20
 
@@ -60,7 +60,7 @@ def parse(text: str) -> dict[str, object]:
 def mistake_of(finding: ErrorDetails) -> Mistake:
     message, given = _MESSAGES.get(finding["type"]), finding["input"]
     if message is None:
-        message = finding["msg"].removeprefix("Value error, ")
+        message = cause_of(finding)
         if isinstance(given, str | int | Decimal):
             message = f"{str(given)[:80]!r}: {message}"
     return tuple(part for part in finding["loc"] if part != "[key]"), message

@@ -3,15 +3,19 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import DirectoryPath, Field, StringConstraints, model_validator
+from pydantic import DirectoryPath, Field, model_validator
 
-from contracts.base import Line
+from contracts.base import Line, matching
 from contracts.identifiers import PartyCode
 from contracts.settings import Settings
 
 Sector = Literal["electricity", "gas"]
-Version = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9.]{1,6}$")]
-BalancingGroup = Annotated[str, StringConstraints(pattern=r"^[A-Z0-9-]{16}$")]
+Version = Annotated[
+    str, matching(r"^[A-Za-z0-9.]{1,6}$", "must be at most 6 letters, digits and dots")
+]
+BalancingGroup = Annotated[
+    str, matching(r"^[A-Z0-9-]{16}$", "must be 16 capitals, digits and hyphens")
+]
 WorkingDays = Annotated[int, Field(ge=0, le=999)]
 
 

@@ -7,16 +7,17 @@ from functools import lru_cache
 from typing import Annotated, Literal
 
 from dateutil.relativedelta import relativedelta
-from pydantic import StringConstraints
 
-from contracts.base import Model
+from contracts.base import Model, matching
 from contracts.calendars import Calendar
 
 Standing = Literal["overdue", "at-risk", "on-time", "extended", "scheduled"]
 """How an open mutation stands today."""
 Outcome = Literal["on-time", "extended", "scheduled", "withdrawn", "late", "overdue", "open"]
 """How a mutation counts in a report."""
-Quarter = Annotated[str, StringConstraints(pattern=r"^(199[0-9]|2[01][0-9]{2})-Q[1-4]$")]
+Quarter = Annotated[
+    str, matching(r"^(199[0-9]|2[01][0-9]{2})-Q[1-4]$", "is not a quarter, such as 2027-Q1")
+]
 
 
 class Turnaround(Model):

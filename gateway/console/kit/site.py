@@ -54,8 +54,6 @@ def _reasons(problem: ProblemDetails, method: str) -> list[Problem]:
 def _worded(message: str) -> str:
     """A feature's own words are translated where a `texts.toml` has them."""
     value, cause = match.groups() if (match := _GIVEN_VALUE.fullmatch(message)) else ("", message)
-    if cause.startswith("String should match pattern"):
-        return value + _("is not written in the right form")
     return value + translated_message(cause)
 
 
