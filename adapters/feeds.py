@@ -17,8 +17,12 @@ _TIMEOUT_SECONDS = 120
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 
 
+def may_carry_a_secret(url: HttpUrl) -> bool:
+    return url.scheme == "https" or url.host in _LOOPBACK
+
+
 def _encrypted(url: HttpUrl) -> HttpUrl:
-    if url.scheme != "https" and url.host not in _LOOPBACK:
+    if not may_carry_a_secret(url):
         raise ValueError("must start with https://")
     return url
 

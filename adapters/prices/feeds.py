@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Annotated, ClassVar
 
-from pydantic import AnyHttpUrl, BeforeValidator, Field, SecretStr, model_validator
+from pydantic import AnyHttpUrl, BeforeValidator, Field, HttpUrl, SecretStr, model_validator
 
-from adapters.feeds import FeedClient, FeedUnavailable, SecureUrl
+from adapters.feeds import FeedClient, FeedUnavailable, SecureUrl, may_carry_a_secret
 from adapters.files import Reader, Source, Unreadable
 from adapters.prices import energy_charts, energyzero, entsoe, readers
 from adapters.prices.content import QUARTER_HOURS_SINCE, NoPrices, PriceFile
@@ -42,6 +42,10 @@ class FeedSettings(Settings):
     def _token_with_url(self) -> "FeedSettings":
         if self.entsoe_url and not self.entsoe_token:
             raise ValueError(f"{self.variable('entsoe_url')} needs {self.variable('entsoe_token')}")
+        if self.table_token and not all(may_carry_a_secret(HttpUrl(u)) for u in self.table_urls):
+            raise ValueError(
+                f"with a token, {self.variable('table_urls')} must start with https://"
+            )
         return self
 
 

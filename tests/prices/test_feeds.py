@@ -221,6 +221,16 @@ def test_entsoe_s_token_is_never_sent_in_the_clear():
         FeedSettings.load({"MARKTPOORT_PRICES_ENTSOE_URL": "http://entsoe.invalid/api"})
 
 
+def test_a_table_s_token_is_never_sent_in_the_clear():
+    secure = "https://tables.invalid/{from} http://127.0.0.1:1/eex"
+    mixed = {"MARKTPOORT_PRICES_TABLE_URLS": f"{secure} http://tables.invalid/eex"}
+    token = {"MARKTPOORT_PRICES_TABLE_TOKEN": "secret"}
+    assert len(FeedSettings.load(mixed).table_urls) == 3
+    assert FeedSettings.load({"MARKTPOORT_PRICES_TABLE_URLS": secure} | token).table_token
+    with pytest.raises(SettingsError, match="TABLE_URLS must start with https"):
+        FeedSettings.load(mixed | token)
+
+
 @pytest.mark.parametrize(
     "path", ["nordpool?date=2027-03-28&deliveryArea=GER", "smard?from=2027-03-28&to=2027-03-28"]
 )
