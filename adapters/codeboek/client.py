@@ -1,5 +1,6 @@
 """Looking up the connections at an address. It cannot be asked by EAN."""
 
+import asyncio
 import re
 from typing import Literal
 
@@ -7,7 +8,7 @@ import httpx
 from pydantic import ConfigDict, Field, HttpUrl, ValidationError
 from pydantic.alias_generators import to_camel
 
-from adapters.http import Pace
+from adapters.http import Pace, default_tls, read_up_to
 from adapters.tables import fold
 from contracts.base import Model, problems_of
 from contracts.connections import Address
@@ -16,6 +17,7 @@ from contracts.settings import Settings
 
 PAGE = 100
 MAX_PAGES = 20
+MAX_PAGE_BYTES = 1024 * 1024
 _COMMODITIES: dict[str, Commodity] = {"ELK": "electricity", "GAS": "gas"}
 
 
@@ -92,7 +94,7 @@ class Codeboek:
             raise ValueError(f"{postcode[:20]!r} is not a Dutch postcode, such as 3511 AB")
         query = {"postalCode": code} | ({"streetNumber": str(house_number)} if house_number else {})
         found: list[Entry] = []
-        async with httpx.AsyncClient(timeout=self._timeout) as http:
+        async with httpx.AsyncClient(verify=default_tls(), timeout=None) as http:
             for product in _COMMODITIES:
                 found += await self._all(http, query | {"product": product})
         # People and grid operators spell additions differently, so these are compared here.
@@ -116,12 +118,18 @@ class Codeboek:
             raise CodeboekUnavailable("too many look-ups are waiting")
         await self._pace.turn()
         try:
-            response = await http.get(self._url, params=query)
+            async with (
+                asyncio.timeout(self._timeout),
+                http.stream("GET", self._url, params=query) as response,
+            ):
+                data = await read_up_to(MAX_PAGE_BYTES, response)
             if response.status_code != 200:
                 raise CodeboekUnavailable(f"it answered HTTP {response.status_code}")
-            points = _Page.model_validate_json(response.content).metering_points
+            if len(data) > MAX_PAGE_BYTES:
+                raise CodeboekUnavailable(f"its answer is larger than {MAX_PAGE_BYTES:,} bytes")
+            points = _Page.model_validate_json(data).metering_points
             return [point.entry() for point in points or []]
-        except httpx.HTTPError as error:
+        except (httpx.HTTPError, TimeoutError) as error:
             raise CodeboekUnavailable(f"it could not be reached: {type(error).__name__}") from None
         except ValidationError as error:
             raise CodeboekUnavailable(

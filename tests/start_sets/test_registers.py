@@ -95,7 +95,9 @@ async def test_the_connection_list_shows_each_customer_its_own_period(stage):
     assert (await zuid.get("/v1/connection-list?customer=noord")).status_code == 404
 
 
-async def test_the_codeboek_is_read_to_its_last_page_and_its_failure_is_told(start_stage):
+async def test_the_codeboek_is_read_to_its_last_page_and_its_failure_is_told(
+    start_stage, monkeypatch
+):
     stage = await start_stage(parties=["codeboek"])
     codeboek, staff = stage.sandbox[Codeboek], await person(stage, "operator")
     for n in range(101):
@@ -112,5 +114,8 @@ async def test_the_codeboek_is_read_to_its_last_page_and_its_failure_is_told(sta
     page = text_of(await staff.get("/console/codeboek?postcode=3701AB&number=7a"))
     assert (f"{ean(200)} Gas" in page, ean(6) in page) == (True, False)
     assert (await staff.get("/v1/codeboek?postcode=37")).status_code == 422
+    monkeypatch.setattr("adapters.codeboek.client.MAX_PAGE_BYTES", 1000)
+    page = text_of(await staff.get("/console/codeboek?postcode=3701AB"))
+    assert "larger than 1,000 bytes" in page
     codeboek.fail(500)
     assert "it answered HTTP 500" in text_of(await staff.get("/console/codeboek?postcode=3701AB"))
