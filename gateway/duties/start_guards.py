@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import get_args
 
+from adapters.texts import Texts
 from contracts.agreements import Agreement
 from contracts.charges import EnergyCharge
 from contracts.connections import Attributes, Period
@@ -19,51 +21,8 @@ from gateway.mutations import actions, store
 from gateway.mutations.rules import Mutation
 from gateway.runtime.transaction import Tx
 
-_TEXTS = {
-    "parties-only": {
-        "nl": (
-            "U bent nog geen partij bij een leveringsovereenkomst (artikel {clause}).",
-            "Wij dienen de mutatie in zodra uw mandaat en uw eigen overeenkomst er zijn.",
-        ),
-        "de": (
-            "Sie sind noch nicht Partei eines Liefervertrags (Ziffer {clause}).",
-            "Wir reichen die Meldung ein, sobald Ihre Vollmacht und Ihr Vertrag vorliegen.",
-        ),
-    },
-    "listed-first": {
-        "nl": (
-            "Deze aansluiting staat nog niet in uw overeenkomst (artikel {clause}).",
-            "Wij dienen de mutatie in zodra de stukken er zijn en zij daarin is opgenomen.",
-        ),
-        "de": (
-            "Diese Abnahmestelle steht noch nicht in Ihrem Vertrag (Ziffer {clause}).",
-            "Wir reichen die Meldung ein, sobald die Unterlagen vorliegen und sie aufgenommen ist.",
-        ),
-    },
-    "no-large-production": {
-        "nl": (
-            "Een grootverbruikaansluiting die alleen teruglevert, valt buiten de overeenkomst "
-            "(artikel {clause}).",
-            "Wij spreken er aparte voorwaarden voor af. Corrigeer de mutatie als er wel afname is.",
-        ),
-        "de": (
-            "Eine große reine Einspeiseanlage fällt nicht unter den Vertrag (Ziffer {clause}).",
-            "Wir vereinbaren dafür eigene Bedingungen. Gibt es Bezug, korrigieren Sie die Meldung.",
-        ),
-    },
-    "gas-priced-first": {
-        "nl": (
-            "Voor een nieuwe telemetrische gasaansluiting moet eerst het tarief van het extra "
-            "volume vastliggen (artikel {clause}).",
-            "Wij leggen dat tarief met u vast en dienen de mutatie daarna in.",
-        ),
-        "de": (
-            "Für eine neue leistungsgemessene Gas-Abnahmestelle muss zuerst der Preis der "
-            "Zusatzmenge feststehen (Ziffer {clause}).",
-            "Wir fixieren diesen Preis mit Ihnen und reichen die Meldung danach ein.",
-        ),
-    },
-}
+_say = Texts(__file__)
+_RULES = get_args(OnStart.model_fields["rule"].annotation)
 _HELD = """status = 'needs-attention' AND customer = ANY($1) AND reason->>'code' = ANY($2)"""
 
 
@@ -77,8 +36,9 @@ async def objection(tx: Tx, mutation: Mutation) -> Reason | None:
     known = await connections.timeline(tx.db, mutation.connection)
     site = (physical(known[-1].attributes) if known else Attributes()).updated(mutation.attributes)
     for guard in _broken(current, customer, mutation, site):
-        text, remedy = _TEXTS[guard.rule][customer.language]
-        return Reason(code=guard.rule, text=text.format(clause=guard.clause), remedy=remedy)
+        text = _say(f"{guard.rule}.text", customer.language, clause=guard.clause)
+        remedy = _say(f"{guard.rule}.remedy", customer.language)
+        return Reason(code=guard.rule, text=text, remedy=remedy)
     return None
 
 
@@ -127,7 +87,7 @@ def _bars(guard: OnStart, agreement: Agreement, mutation: Mutation, site: Attrib
 async def release(tx: Tx, parties: list[str]) -> None:
     """Send on what a new version of an agreement no longer holds."""
     tx.forget("agreements")
-    for mutation in await store.ROWS.where(tx.db, _HELD, parties, list(_TEXTS)):
+    for mutation in await store.ROWS.where(tx.db, _HELD, parties, _RULES):
         mutation = await store.locked(tx, mutation.id)
-        if mutation.hold in _TEXTS and not await objection(tx, mutation):
+        if mutation.hold in _RULES and not await objection(tx, mutation):
             await actions.resubmit(tx, mutation.id, "A new version of the agreement allows it")

@@ -3,9 +3,11 @@
 from decimal import Decimal
 from uuid import UUID
 
+from adapters.texts import Texts
 from contracts.agreements import Agreement
 from contracts.base import derived_id
 from contracts.calendars import local_day
+from contracts.customers import Language
 from contracts.duties import PURCHASE
 from contracts.hedging import Fixing
 from contracts.mail import Mail, MailSent
@@ -21,46 +23,7 @@ from gateway.mail import send_mail
 from gateway.runtime.transaction import Sql, Tx
 
 _SUBJECT = "fixing:"
-_TEXTS = {
-    "de": {
-        "electricity": "Strom",
-        "gas": "Erdgas",
-        "first": "Preisfixierung",
-        "corrected": "Korrigierte Preisfixierung",
-        "proof": "\nDie Handelsbestätigung liegt bei.\n",
-        "body": """Sehr geehrte Damen und Herren,
-
-für den Vertrag „{title}“ haben wir folgende Menge fixiert.
-
-Produkt: {commodity} {product}
-Handelstag: {day:%d.%m.%Y}
-Menge: {volume} MWh
-Preis: {price} EUR/MWh
-
-Preisstand für {product}: {fixed} von {target} MWh sind fixiert, im mengengewichteten Mittel zu \
-{average} EUR/MWh. Die Preise verstehen sich ohne Aufschläge, Steuern und Umlagen.
-""",
-    },
-    "nl": {
-        "electricity": "elektriciteit",
-        "gas": "aardgas",
-        "first": "Tariefvastlegging",
-        "corrected": "Gecorrigeerde tariefvastlegging",
-        "proof": "\nDe handelsbevestiging is bijgevoegd.\n",
-        "body": """Geachte heer, mevrouw,
-
-Voor de overeenkomst "{title}" hebben wij het volgende volume vastgelegd.
-
-Product: {commodity} {product}
-Handelsdag: {day:%d-%m-%Y}
-Volume: {volume} MWh
-Prijs: {price} EUR/MWh
-
-Stand voor {product}: {fixed} van {target} MWh is vastgelegd, tegen een volumegewogen gemiddelde \
-van {average} EUR/MWh. De prijzen zijn zonder opslagen, belastingen en heffingen.
-""",
-    },
-}
+_say = Texts(__file__)
 
 
 def subject_of(order_id: UUID) -> str:
@@ -110,11 +73,12 @@ async def _report(tx: Tx, mandate: Mandate, fixing: Fixing) -> None:
     )
 
 
-def letter(language: str, to: str, title: str, fixing: Fixing, position: Position) -> Mail:
-    texts = _TEXTS[language]
-    commodity = texts[fixing.commodity]
-    heading = texts["first" if fixing.revision == 1 else "corrected"]
-    body = texts["body"].format(
+def letter(language: Language, to: str, title: str, fixing: Fixing, position: Position) -> Mail:
+    commodity = _say(fixing.commodity, language)
+    heading = _say("first" if fixing.revision == 1 else "corrected", language)
+    body = _say(
+        "body",
+        language,
         title=title,
         commodity=commodity,
         product=fixing.product,
@@ -128,7 +92,7 @@ def letter(language: str, to: str, title: str, fixing: Fixing, position: Positio
     return Mail(
         to=[to],
         subject=f"{heading} {commodity} {fixing.product}",
-        text=body + (texts["proof"] if fixing.proof else ""),
+        text=body + (_say("proof", language) if fixing.proof else ""),
         attachments=[fixing.proof] if fixing.proof else [],
     )
 

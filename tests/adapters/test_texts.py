@@ -1,10 +1,12 @@
 import re
 from datetime import date
 from importlib.resources import files
+from pathlib import Path
 from typing import get_args
 
 import pytest
 
+import gateway
 from adapters.texts import Texts
 from gateway.mutations.texts import Code, reason_for
 
@@ -17,7 +19,10 @@ def each_text(entry):
             yield from each_text(inner)
 
 
-@pytest.mark.parametrize("package", ["mailbox", "mutations", "notices", "start_sets"])
+@pytest.mark.parametrize(
+    "package",
+    sorted(path.parent.name for path in Path(gateway.__file__).parent.glob("*/texts.toml")),
+)
 def test_every_text_is_in_dutch_and_german_with_the_same_values(package):
     for text in each_text(Texts(str(files(f"gateway.{package}") / "texts.toml")).entries):
         assert set(re.findall("{.*?}", text["nl"])) == set(re.findall("{.*?}", text["de"])), text
