@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
+from gateway.cli.files import save
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 FORMATS = ("csv", "xlsx", "json")
@@ -42,8 +44,5 @@ def format_of(stated: str | None, out: Path | None) -> str:
 def deliver(data: bytes, out: Path | None) -> None:
     if out is None:
         click.echo(data, nl=False)
-        return
-    try:
-        out.write_bytes(data)
-    except OSError as error:
-        raise click.FileError(str(out), error.strerror) from None
+    else:
+        save(out, data)

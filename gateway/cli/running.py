@@ -12,8 +12,12 @@ if TYPE_CHECKING:
     import asyncio
 
     from gateway.runtime.host import Host
+    from gateway.runtime.transaction import Tx
 
 T = TypeVar("T")
+
+ACTOR = "command line"
+"""Who did it, in the audit trail."""
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:
@@ -37,6 +41,8 @@ def run(work: Coroutine[Any, Any, T]) -> T:
     except ValidationError as error:
         raise click.ClickException("\n".join(map(str, problems_of(error)))) from None
     except Exception as error:
+        if isinstance(error, OSError) and error.filename:
+            raise click.ClickException(f"{error.filename}: {error.strerror}") from None
         wrong_url = (
             asyncpg.InvalidAuthorizationSpecificationError,
             asyncpg.InvalidCatalogNameError,
@@ -84,3 +90,13 @@ def with_host(work: Callable[["Host"], Awaitable[T]]) -> T:
             return await work(host)
 
     return run(opened())
+
+
+def in_transaction(change: Callable[["Tx"], Awaitable[T]]) -> T:
+    """Make one change to that installation."""
+
+    async def work(host: "Host") -> T:
+        async with host.db.transaction(ACTOR) as tx:
+            return await change(tx)
+
+    return with_host(work)

@@ -2,6 +2,9 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import click
 
+from gateway.cli.files import read_toml
+from gateway.cli.running import ACTOR, with_host
+
 if TYPE_CHECKING:
     from contracts.agreements import Agreement
     from gateway.runtime.host import Host
@@ -10,19 +13,6 @@ if TYPE_CHECKING:
 @click.group("agreement")
 def command() -> None:
     """Check, load and list agreements."""
-
-
-def _read(file: BinaryIO) -> tuple["Agreement", bytes]:
-    from adapters import toml_files
-    from gateway.agreements import reading
-
-    data = file.read(toml_files.MAX_BYTES + 1)
-    try:
-        return reading.read(toml_files.text_of(data)), data
-    except toml_files.InvalidFile as error:
-        for problem in error.problems:
-            click.echo(f"{file.name}: {toml_files.describe(problem)}", err=True)
-        raise SystemExit(1) from None
 
 
 def _describe(agreement: "Agreement") -> str:
@@ -34,9 +24,10 @@ def _describe(agreement: "Agreement") -> str:
 @click.argument("file", type=click.File("rb"))
 def check(file: BinaryIO) -> None:
     """Explain each mistake in FILE by line and field. This needs no running gateway."""
+    from gateway.agreements import reading
     from gateway.agreements.rules import unnamed_readings
 
-    agreement, _ = _read(file)
+    agreement, _ = read_toml(file, reading.read)
     click.echo(f"{file.name} is valid: {_describe(agreement)}")
     for charge, readings in unnamed_readings(agreement):
         plain = ", ".join(f"{name} = {value}" for name, value in readings.items())
@@ -47,13 +38,12 @@ def check(file: BinaryIO) -> None:
 @click.argument("file", type=click.File("rb"))
 def load(file: BinaryIO) -> None:
     """Put FILE in force, adding its customers and setting their mutation terms."""
-    from gateway.agreements import loading
-    from gateway.cli.running import with_host
+    from gateway.agreements import loading, reading
 
-    agreement, data = _read(file)
+    agreement, data = read_toml(file, reading.read)
 
     async def work(host: "Host") -> loading.Loaded:
-        async with host.db.transaction("command line") as tx:
+        async with host.db.transaction(ACTOR) as tx:
             return await loading.load(host, tx, data)
 
     click.echo(f"{'Loaded' if with_host(work).new else 'Already loaded:'} {_describe(agreement)}")
@@ -63,7 +53,6 @@ def load(file: BinaryIO) -> None:
 def list_loaded() -> None:
     """The agreements in force."""
     from gateway.agreements import store
-    from gateway.cli.running import with_host
 
     for agreement in with_host(lambda host: store.current(host.db.pool)):
         click.echo(f"{_describe(agreement)}: {agreement.title}")

@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.running import with_host
+from gateway.cli.running import ACTOR, with_host
 
 if TYPE_CHECKING:
     from gateway.runtime.host import Host
@@ -27,7 +27,7 @@ def add(as_json: bool, **fields: str | None) -> None:
     from gateway.operations.customers import Credentials, NewCustomer, onboard
 
     async def work(host: "Host") -> Credentials:
-        async with host.db.transaction("command line") as tx:
+        async with host.db.transaction(ACTOR) as tx:
             return await onboard(host, tx, NewCustomer.model_validate(fields))
 
     issued = with_host(work)

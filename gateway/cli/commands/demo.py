@@ -1,15 +1,26 @@
+import pkgutil
 from pathlib import Path
 
 import click
 
+import gateway.demo.chapters
 from gateway.cli.running import run
+
+_CHAPTERS = [found.name for found in pkgutil.iter_modules(gateway.demo.chapters.__path__)]
 
 
 @click.command("demo")
 @click.option("--check", is_flag=True, help="Exit after the story: 0 if all of it held, else 1.")
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), help="Keep its documents.")
 @click.option("--bus", type=click.Choice(["kafka", "direct"]), help="Default: kafka, if to be had.")
-@click.option("--chapter", "chapters", multiple=True, help="Tell only this part of the story.")
+@click.option(
+    "--chapter",
+    "chapters",
+    multiple=True,
+    type=click.Choice(_CHAPTERS),
+    metavar="NAME",
+    help="Tell only this part of the story.",
+)
 def command(check: bool, out: Path | None, bus: str | None, chapters: tuple[str, ...]) -> None:
     """Tell a story on the whole stack, with simulated outside parties."""
     from gateway.demo.performance import perform

@@ -3,7 +3,7 @@ from uuid import UUID
 
 import click
 
-from gateway.cli.running import with_host
+from gateway.cli.running import ACTOR, with_host
 
 if TYPE_CHECKING:
     from gateway.runtime.host import Host
@@ -20,7 +20,7 @@ def command(text: str, reason: str, files: tuple[UUID, ...], yes: bool) -> None:
     from gateway.retention.chain import Chain
 
     async def work(host: "Host") -> erasing.Erasure:
-        async with host.db.transaction("command line") as tx:
+        async with host.db.transaction(ACTOR) as tx:
             trial = tx.db.transaction()
             await trial.start()
             done = await erasing.erase(tx, Chain.of(host), text, reason, files)

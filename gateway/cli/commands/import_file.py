@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import click
 
 from gateway.cli.files import file_argument, reading_options, source_of
-from gateway.cli.running import with_host
+from gateway.cli.running import ACTOR, with_host
 
 if TYPE_CHECKING:
     from gateway.imports.store import Import, Report
@@ -50,7 +50,7 @@ def command(
             async def show(report: "Report") -> None:
                 bar.update(1000 * report.items_done // max(report.items, 1) - bar.pos)
 
-            who = Principal("admin", "command line")
+            who = Principal("admin", ACTOR)
             return await import_now(
                 host,
                 who,

@@ -10,7 +10,8 @@ from uuid import UUID
 
 import click
 
-from gateway.cli.running import with_host
+from gateway.cli.files import save
+from gateway.cli.running import ACTOR, in_transaction, with_host
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from gateway.invoicing.runs import Run
     from gateway.runtime.host import Host
 
-ACTOR = "command line"
 _SHOWN = 20
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -170,15 +170,7 @@ def get(number: str, form: Any, out: Path | None) -> None:
         return await dispatch.file(host.db.pool, await store.get(host.db.pool, number), form)
 
     data, _, name = with_host(work)
-    _save(out or Path(name), data)
-
-
-def _save(path: Path, data: bytes) -> None:
-    try:
-        path.write_bytes(data)
-    except OSError as error:
-        raise click.FileError(str(path), error.strerror) from None
-    click.echo(path)
+    click.echo(save(out or Path(name), data))
 
 
 @command.command()
@@ -187,11 +179,7 @@ def resend(number: str) -> None:
     """Send an invoice again, to the addresses that the agreement has now."""
     from gateway.invoicing import dispatch
 
-    async def work(host: "Host") -> None:
-        async with host.db.transaction(ACTOR) as tx:
-            await dispatch.resend(tx, number)
-
-    with_host(work)
+    in_transaction(lambda tx: dispatch.resend(tx, number))
 
 
 @command.command()
@@ -207,9 +195,11 @@ def journal(out: Path, after: str, **filters: str | None) -> None:
 
     async def work(host: "Host") -> bytes:
         search = store.Search.model_validate(filters)
-        return await export(host.db.pool, search, after, "xlsx" if out.suffix == ".xlsx" else "csv")
+        return await export(
+            host.db.pool, search, after, "xlsx" if out.suffix.lower() == ".xlsx" else "csv"
+        )
 
-    _save(out, with_host(work))
+    click.echo(save(out, with_host(work)))
 
 
 @command.command()
@@ -223,12 +213,8 @@ def instalment(**given: str | None) -> None:
     """Change a connection's advance, and tell the customer."""
     from gateway.invoicing.instalments import InstalmentChange, change_instalment
 
-    async def work(host: "Host") -> None:
-        async with host.db.transaction(ACTOR) as tx:
-            new = await change_instalment(tx, InstalmentChange.model_validate(given))
-        click.echo(f"{new.amount} euros with VAT, from {new.start}")
-
-    with_host(work)
+    new = in_transaction(lambda tx: change_instalment(tx, InstalmentChange.model_validate(given)))
+    click.echo(f"{new.amount} euros with VAT, from {new.start}")
 
 
 @command.command()
@@ -240,8 +226,4 @@ def deposit(**given: str) -> None:
     """Change a customer's deposit. The next run bills the difference."""
     from gateway.invoicing.deposits import DepositChange, change_deposit
 
-    async def work(host: "Host") -> None:
-        async with host.db.transaction(ACTOR) as tx:
-            await change_deposit(tx, DepositChange.model_validate(given))
-
-    with_host(work)
+    in_transaction(lambda tx: change_deposit(tx, DepositChange.model_validate(given)))

@@ -1,12 +1,8 @@
-from typing import TYPE_CHECKING
 from uuid import UUID
 
 import click
 
-from gateway.cli.running import with_host
-
-if TYPE_CHECKING:
-    from gateway.runtime.host import Host
+from gateway.cli.running import in_transaction, with_host
 
 
 @click.group("key")
@@ -26,11 +22,7 @@ def add(as_json: bool, **fields: str | None) -> None:
     """Print a new key, this once."""
     from gateway.access import keys
 
-    async def work(host: "Host") -> keys.IssuedKey:
-        async with host.db.transaction("command line") as tx:
-            return await keys.issue(tx, keys.NewKey.model_validate(fields))
-
-    issued = with_host(work)
+    issued = in_transaction(lambda tx: keys.issue(tx, keys.NewKey.model_validate(fields)))
     click.echo(issued.model_dump_json() if as_json else issued.api_key)
 
 
@@ -51,8 +43,4 @@ def revoke(key_id: UUID) -> None:
     """Make a key stop working."""
     from gateway.access import keys
 
-    async def work(host: "Host") -> None:
-        async with host.db.transaction("command line") as tx:
-            await keys.revoke(tx, key_id)
-
-    with_host(work)
+    in_transaction(lambda tx: keys.revoke(tx, key_id))

@@ -1,57 +1,25 @@
 import os
 import sys
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from textwrap import indent
-from typing import TYPE_CHECKING, BinaryIO, NoReturn, TypeVar
+from typing import TYPE_CHECKING, BinaryIO
 
 import click
 
-from gateway.cli.running import with_host
+from gateway.cli.files import read_toml, refuse
+from gateway.cli.running import ACTOR, in_transaction, with_host
 
 if TYPE_CHECKING:
-    from adapters.portals.mapping import Portal
     from adapters.portals.trial import Trial
-    from contracts.base import Problem
     from gateway.portals.store import Health
     from gateway.runtime.host import Host
-    from gateway.runtime.transaction import Tx
 
-T = TypeVar("T")
-
-_ACTOR = "command line"
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @click.group("portal")
 def command() -> None:
     """Try, add and steer portals."""
-
-
-def _read(file: BinaryIO) -> tuple["Portal", bytes]:
-    from adapters import toml_files
-    from adapters.portals.reading import read
-
-    data = file.read(toml_files.MAX_BYTES + 1)
-    try:
-        return read(toml_files.text_of(data)), data
-    except toml_files.InvalidFile as error:
-        _refuse(file, error.problems)
-
-
-def _refuse(file: BinaryIO, problems: list["Problem"]) -> NoReturn:
-    from adapters.toml_files import describe
-
-    for problem in problems:
-        click.echo(f"{file.name}: {describe(problem)}", err=True)
-    raise SystemExit(1)
-
-
-def _change(action: Callable[["Tx"], Awaitable[T]]) -> T:
-    async def work(host: "Host") -> T:
-        async with host.db.transaction(_ACTOR) as tx:
-            return await action(tx)
-
-    return with_host(work)
 
 
 @command.command()
@@ -64,9 +32,9 @@ def check(file: BinaryIO, samples: tuple[BinaryIO, ...], as_json: bool) -> None:
     This needs no running gateway, calls nobody and stores nothing.
     """
     from adapters.files import Unreadable
-    from adapters.portals import documents, trial
+    from adapters.portals import documents, reading, trial
 
-    portal, _ = _read(file)
+    portal, _ = read_toml(file, reading.read)
     records = []
     for sample in samples:
         try:
@@ -101,10 +69,11 @@ def _told(result: "Trial") -> Iterator[str]:
 @_json_option
 def add(file: BinaryIO, secret: bool, as_json: bool) -> None:
     """Connect the portal in FILE, or replace its mapping."""
+    from adapters.portals import reading
     from gateway.portals import admin
     from gateway.runtime.errors import Refused
 
-    _, data = _read(file)
+    _, data = read_toml(file, reading.read)
     given = None
     if secret:
         typed = sys.stdin.isatty()
@@ -112,12 +81,12 @@ def add(file: BinaryIO, secret: bool, as_json: bool) -> None:
 
     async def work(host: "Host") -> admin.Added | Refused:
         try:
-            return await admin.add(host, _ACTOR, data, given)
+            return await admin.add(host, ACTOR, data, given)
         except Refused as refusal:
             return refusal
 
     if isinstance(added := with_host(work), Refused):
-        _refuse(file, added.problems)
+        refuse(file, added.problems)
     if as_json:
         click.echo(added.model_dump_json())
         return
@@ -186,7 +155,7 @@ def pause(portal: str) -> None:
     """Make no calls to PORTAL. Its statuses wait, and its pushes are still taken in."""
     from gateway.portals import admin
 
-    _change(lambda tx: admin.pause(tx, portal, paused=True))
+    in_transaction(lambda tx: admin.pause(tx, portal, paused=True))
 
 
 @command.command()
@@ -195,7 +164,7 @@ def resume(portal: str) -> None:
     """End a pause."""
     from gateway.portals import admin
 
-    _change(lambda tx: admin.pause(tx, portal, paused=False))
+    in_transaction(lambda tx: admin.pause(tx, portal, paused=False))
 
 
 @command.command()
@@ -205,7 +174,7 @@ def rewind(portal: str, cursor: str | None) -> None:
     """Poll from CURSOR, or from the start. No record is taken in twice."""
     from gateway.portals import admin
 
-    _change(lambda tx: admin.set_cursor(tx, portal, cursor))
+    in_transaction(lambda tx: admin.set_cursor(tx, portal, cursor))
 
 
 @command.command("push-key")
@@ -214,7 +183,7 @@ def push_key(portal: str) -> None:
     """Print a new key for PORTAL to push with. The earlier one stops working."""
     from gateway.portals import admin
 
-    click.echo(_change(lambda tx: admin.issue_push_key(tx, portal)))
+    click.echo(in_transaction(lambda tx: admin.issue_push_key(tx, portal)))
 
 
 @command.command()
@@ -224,7 +193,7 @@ def remove(portal: str) -> None:
     """Disconnect PORTAL. Its mutations go on."""
     from gateway.portals import admin
 
-    _change(lambda tx: admin.remove(tx, portal))
+    in_transaction(lambda tx: admin.remove(tx, portal))
 
 
 @command.command()

@@ -1,14 +1,11 @@
 """`marktpoort rates`: taxes, levies and VAT."""
 
 import os
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 import click
 
-from gateway.cli.running import with_host
-
-if TYPE_CHECKING:
-    from gateway.runtime.host import Host
+from gateway.cli.running import in_transaction, with_host
 
 
 @click.group("rates")
@@ -40,8 +37,5 @@ def add(file: BinaryIO) -> None:
     from gateway.invoicing.inputs import add_rates
     from gateway.invoicing.rates import MAX_FILE_BYTES
 
-    async def work(host: "Host") -> int:
-        async with host.db.transaction("command line") as tx:
-            return await add_rates(tx, file.read(MAX_FILE_BYTES + 1), file.name)
-
-    click.echo(f"{with_host(work)} rates added")
+    added = in_transaction(lambda tx: add_rates(tx, file.read(MAX_FILE_BYTES + 1), file.name))
+    click.echo(f"{added} rates added")

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.running import with_host
+from gateway.cli.files import save
+from gateway.cli.running import ACTOR, with_host
 
 if TYPE_CHECKING:
     from gateway.runtime.host import Host
@@ -31,7 +32,7 @@ def command(out: Path | None, **asked: str | None) -> None:
     from gateway.runtime.audit import original
 
     async def work(host: "Host") -> None:
-        async with host.db.transaction("command line") as tx:
+        async with host.db.transaction(ACTOR) as tx:
             reports = await on_request(tx, ReportRequest.model_validate(asked))
         for report in reports:
             to = ", ".join(report.sent_to) or "nobody"
@@ -39,7 +40,7 @@ def command(out: Path | None, **asked: str | None) -> None:
             click.echo(f"{report.title}, version {report.version}, goes to {to}{gaps}")
             for file in report.files if out else []:
                 path = (out or Path()) / Path(file.name).name
-                path.write_bytes((await original(host.db.pool, file.original)).data)
+                save(path, (await original(host.db.pool, file.original)).data)
                 click.echo(f"  {path}")
 
     with_host(work)

@@ -1,12 +1,9 @@
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import click
 
 from contracts.mutations import MutationType
-from gateway.cli.running import with_host
-
-if TYPE_CHECKING:
-    from gateway.runtime.host import Host
+from gateway.cli.running import in_transaction, with_host
 
 
 @click.group("sender")
@@ -29,11 +26,7 @@ def add(**fields: object) -> None:
     """Let ADDRESS instruct for CUSTOMER."""
     from gateway.mailbox import senders
 
-    async def work(host: "Host") -> None:
-        async with host.db.transaction("command line") as tx:
-            await senders.register(tx, senders.MailSender.model_validate(fields))
-
-    with_host(work)
+    in_transaction(lambda tx: senders.register(tx, senders.MailSender.model_validate(fields)))
 
 
 @command.command("list")
@@ -52,8 +45,4 @@ def remove(customer: str, address: str) -> None:
     """From now on, mail from ADDRESS for CUSTOMER waits for a person."""
     from gateway.mailbox import senders
 
-    async def work(host: "Host") -> None:
-        async with host.db.transaction("command line") as tx:
-            await senders.remove(tx, customer, address)
-
-    with_host(work)
+    in_transaction(lambda tx: senders.remove(tx, customer, address))

@@ -3,6 +3,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from gateway.cli.files import save
+from gateway.cli.running import ACTOR, with_host
+
 if TYPE_CHECKING:
     from contracts.settlement import Statement
     from gateway.runtime.host import Host
@@ -58,16 +61,18 @@ def command(
 
     Exits 1 if an input is missing. The connections that lack nothing are still settled.
     """
-    from gateway.cli.running import with_host
+    from gateway.customers import store as customers
     from gateway.settlement import exports, service
 
     if preview and out:
         raise click.UsageError("--out needs a stored statement, so it does not go with --preview")
 
     async def work(host: "Host") -> tuple["Statement", str]:
+        if customer and not await customers.find(host.db.pool, customer):
+            raise click.ClickException(f"there is no customer {customer!r}")
         if preview:
             return await service.preview(host, agreement, period), "preview"
-        done = await service.run(host, agreement, period, "command line")
+        done = await service.run(host, agreement, period, ACTOR)
         if not (version := done.statement.version):
             return done.statement, "nothing can be settled yet"
         for export in (exports.bundle, exports.spreadsheet) if out else ():
@@ -76,7 +81,7 @@ def command(
                 host.db.pool, done.statement.id, [customer] if customer else None
             )
             out.mkdir(parents=True, exist_ok=True)
-            (out / name).write_bytes(data)
+            save(out / name, data)
         return done.statement, f"version {version}{'' if done.new else ', unchanged'}"
 
     statement, heading = with_host(work)

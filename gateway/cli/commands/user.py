@@ -4,6 +4,8 @@ import json
 
 import click
 
+from gateway.cli.running import in_transaction, with_host
+
 _ROLES = click.Choice(["admin", "operator", "coordinator", "customer"])
 _ask = click.option("--ask", is_flag=True, help="Type the password instead of getting one.")
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -25,17 +27,11 @@ def command() -> None:
 def add(name: str, oidc: bool, ask: bool, as_json: bool, **rights: str | None) -> None:
     """Add a user, and print its random password."""
     from gateway.accounts import users
-    from gateway.cli.running import with_host
-    from gateway.runtime.host import Host
 
     typed = _typed() if ask and not oidc else None
+    fields = {"name": name, "local": not oidc, **rights}
 
-    async def run(host: Host) -> str | None:
-        new = users.NewUser.model_validate({"name": name, "local": not oidc, **rights})
-        async with host.db.transaction("command line") as tx:
-            return await users.add(tx, new, typed)
-
-    password = with_host(run)
+    password = in_transaction(lambda tx: users.add(tx, users.NewUser.model_validate(fields), typed))
     _show(name, None if typed else password, as_json)
 
 
@@ -46,16 +42,10 @@ def add(name: str, oidc: bool, ask: bool, as_json: bool, **rights: str | None) -
 def password(name: str, ask: bool, as_json: bool) -> None:
     """Give a user a new password, and end its sessions."""
     from gateway.accounts import users
-    from gateway.cli.running import with_host
-    from gateway.runtime.host import Host
 
     typed = _typed() if ask else None
 
-    async def run(host: Host) -> str:
-        async with host.db.transaction("command line") as tx:
-            return await users.set_password(tx, name, typed)
-
-    made = with_host(run)
+    made = in_transaction(lambda tx: users.set_password(tx, name, typed))
     _show(name, None if typed else made, as_json)
 
 
@@ -64,21 +54,14 @@ def password(name: str, ask: bool, as_json: bool) -> None:
 def remove(name: str) -> None:
     """Remove a user. What it did stays in the audit trail."""
     from gateway.accounts import users
-    from gateway.cli.running import with_host
-    from gateway.runtime.host import Host
 
-    async def run(host: Host) -> None:
-        async with host.db.transaction("command line") as tx:
-            await users.remove(tx, name)
-
-    with_host(run)
+    in_transaction(lambda tx: users.remove(tx, name))
 
 
 @command.command("list")
 def list_users() -> None:
     """Show each user with its role."""
     from gateway.accounts import users
-    from gateway.cli.running import with_host
 
     for user in with_host(lambda host: users.listed(host.db.pool)):
         scope = user.customer or user.consortium or "all customers"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gateway.cli.exporting import deliver, export_options, format_of
-from gateway.cli.running import with_host
+from gateway.cli.running import ACTOR, with_host
 
 if TYPE_CHECKING:
     from gateway.runtime.host import Host
@@ -32,7 +32,7 @@ def command(readings: bool, format: str | None, out: Path | None, **chosen: Any)
 
     async def export(host: "Host") -> bytes:
         selection = exports.Selection.model_validate(chosen | {"format": format_of(format, out)})
-        asked = host.db.pool, Principal("operator", "command line"), selection
+        asked = host.db.pool, Principal("operator", ACTOR), selection
         if not await (exports.registers if readings else exports.days)(*asked):
             click.echo("There is no such data in this period.", err=True)
         make = documents.readings_document if readings else documents.series_document
