@@ -1,18 +1,20 @@
 """The regular round: doing what time brings, and closing what has been done."""
 
+from functools import partial
+
 from contracts.agreements import Agreement
 from contracts.calendars import local_day
 from gateway.agreements import store as agreements
 from gateway.duties import actions, endings
 from gateway.duties.proofs import PROOFS, YEARLY
 from gateway.runtime.database import Database
+from gateway.runtime.errors import each_in_turn
 
 
 async def run(db: Database) -> None:
     current = await agreements.current(db.pool)
-    for agreement in current:
-        await _round(db, agreement)
-    await endings.chase_final_readings(db, current)
+    rounds = [partial(_round, db, agreement) for agreement in current]
+    await each_in_turn([*rounds, partial(endings.chase_final_readings, db, current)])
 
 
 async def _round(db: Database, agreement: Agreement) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date, timedelta
+from functools import partial
 
 from contracts.agreements import Agreement
 from contracts.calendars import local_day
@@ -11,6 +12,7 @@ from gateway.hedging import fixing, store
 from gateway.hedging.position import positions
 from gateway.prices.rules import in_words
 from gateway.runtime.database import Database
+from gateway.runtime.errors import each_in_turn
 from gateway.runtime.transaction import Tx
 from gateway.tasks import keep_tasks
 
@@ -22,9 +24,16 @@ _TITLES = {"due": "A fixing waits for its price", "held": "A fixing would exceed
 
 async def run(db: Database) -> None:
     current = await agreements.current(db.pool)
-    for agreement in current:
-        async with db.transaction() as tx:
-            await fixing.advance(tx, agreement.id)
+    rounds = [partial(_advance, db, agreement) for agreement in current]
+    await each_in_turn([*rounds, partial(_raise_tasks, db, current)])
+
+
+async def _advance(db: Database, agreement: Agreement) -> None:
+    async with db.transaction() as tx:
+        await fixing.advance(tx, agreement.id)
+
+
+async def _raise_tasks(db: Database, current: list[Agreement]) -> None:
     async with db.transaction() as tx:
         await tx.lock("fixing-watch")
         await _raise_stuck(tx)

@@ -1,6 +1,7 @@
 """MSCONS from the folder that the AS4 gateway fills."""
 
 import asyncio
+from functools import partial
 from pathlib import Path
 
 from adapters.edifact.reader import MAX_BYTES
@@ -11,7 +12,7 @@ from adapters.mscons.readers import read_mscons
 from contracts.base import Problem
 from gateway.metering import intake
 from gateway.runtime.database import Database
-from gateway.runtime.errors import describe, is_outage
+from gateway.runtime.errors import describe, each_in_turn
 from gateway.tasks import open_task
 
 REFUSED = "meter-file-refused"
@@ -29,16 +30,8 @@ class Folder:
 
     async def poll(self) -> None:
         """A file that fails stays, and fails the job once the others have had their turn."""
-        failure = None
-        for path in await asyncio.to_thread(waiting, self._path):
-            try:
-                await self._take(path)
-            except Exception as error:
-                if is_outage(error):
-                    raise
-                failure = failure or error
-        if failure:
-            raise failure
+        paths = await asyncio.to_thread(waiting, self._path)
+        await each_in_turn(partial(self._take, path) for path in paths)
 
     async def _take(self, path: Path) -> None:
         if (file := await asyncio.to_thread(opened, path, MAX_BYTES)) is None:

@@ -2,6 +2,7 @@
 
 import asyncio
 from datetime import timedelta
+from functools import partial
 
 from contracts.base import derived_id
 from contracts.customers import Customer
@@ -10,6 +11,7 @@ from gateway.customers import store as customers
 from gateway.mail import customer_and_coordinator, send_mail
 from gateway.notices.wording import Notice, letter
 from gateway.runtime.database import Database
+from gateway.runtime.errors import each_in_turn
 from gateway.runtime.transaction import Tx
 from gateway.tasks import close_task, open_task
 
@@ -28,11 +30,13 @@ _TAKE = """
 
 async def mail_notices(db: Database, quiet: timedelta) -> None:
     """A customer's list goes when no notice was added for the `quiet` time."""
+
+    async def mail(customer: str) -> None:
+        async with db.transaction() as tx:
+            await _mail(tx, await customers.get(tx, customer))
+
     while waiting := await db.pool.fetch(_WAITING, quiet, LONGEST_WAIT):
-        for customer, ready in waiting:
-            if ready:
-                async with db.transaction() as tx:
-                    await _mail(tx, await customers.get(tx, customer))
+        await each_in_turn(partial(mail, customer) for customer, ready in waiting if ready)
         if quiet > timedelta(seconds=1):
             return  # a later run takes the rest
         await asyncio.sleep(0.05)

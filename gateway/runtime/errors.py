@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 
 import asyncpg
 
@@ -69,6 +69,20 @@ async def despite_outages(name: str, work: Callable[[], Awaitable[None]]) -> Non
             log.warning("%s will try again: %s", name, describe(error))
         await asyncio.sleep(delay)
         delay = min(delay * 2, 5)
+
+
+async def each_in_turn(steps: Iterable[Callable[[], Awaitable[object]]]) -> None:
+    """One step's fault holds up no other: it is raised once all have had their turn."""
+    faults = []
+    for step in steps:
+        try:
+            await step()
+        except Exception as error:
+            if is_outage(error):
+                raise
+            faults.append(error)
+    if faults:
+        raise faults[0]
 
 
 def describe(error: BaseException) -> str:
