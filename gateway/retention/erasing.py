@@ -1,11 +1,13 @@
 """Erasing a person's name or address, wherever it need not stay by law or for work in hand."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 from uuid import UUID
+from xml.sax.saxutils import escape
 
 from pydantic_core import from_json, to_json
 
@@ -55,9 +57,19 @@ class Erasure(Model):
     """Rows in which the text still stands, by table and column."""
 
 
+def _spellings(text: str) -> list[str]:
+    """As it stands in XML, in JSON, and in JSON within JSON. The longest come first."""
+    found = {text, escape(text), escape(text, {'"': "&quot;", "'": "&apos;"})}
+    for _ in range(2):
+        found |= {json.dumps(one, ensure_ascii=a)[1:-1] for one in found for a in (True, False)}
+    return sorted(found, key=len, reverse=True)
+
+
 class _Text:
     def __init__(self, text: str) -> None:
-        self._pattern = re.compile(rf"(?<!\w){re.escape(text)}(?!\w)", re.IGNORECASE)
+        self.spellings = _spellings(text)
+        either = "|".join(map(re.escape, self.spellings))
+        self._pattern = re.compile(rf"(?<!\w)(?:{either})(?!\w)", re.IGNORECASE)
         self._instead = "erased@erased.invalid" if "@" in text else "erased"
 
     def out_of(self, value: Any) -> Any:
@@ -79,11 +91,13 @@ class _Text:
 
 
 def _holds(column: str, kind: str) -> str:
-    """Whether a column holds the text $1. `escape` writes all bytes but ASCII as numbers."""
+    """Whether a column holds one of the texts $1. `escape` writes bytes past ASCII as numbers."""
+    stored, sought = f'"{column}"::text', "spelling"
     if kind == "bytea":
-        needle = "lower(encode(convert_to($1, 'UTF8'), 'escape'))"
-        return f"""strpos(lower(encode("{column}", 'escape')), {needle}) > 0"""
-    return f'strpos(lower("{column}"::text), lower($1)) > 0'
+        stored = f"""encode("{column}", 'escape')"""
+        sought = "encode(convert_to(spelling, 'UTF8'), 'escape')"
+    return f"""EXISTS (SELECT FROM unnest($1::text[]) spelling
+        WHERE strpos(lower({stored}), lower({sought})) > 0)"""
 
 
 async def erase(
@@ -102,7 +116,7 @@ async def erase(
         query = f"SELECT ctid, * FROM {table} WHERE {finished} AND ({holds}) FOR UPDATE"
         slots = ", ".join(f"{column} = ${n}" for n, column in enumerate(columns, 2))
         change = f"UPDATE {table} SET {slots} WHERE ctid = $1"
-        for row in await tx.db.fetch(query, text):
+        for row in await tx.db.fetch(query, needle.spellings):
             values = [needle.out_of(row[column]) for column in columns]
             if values == [row[column] for column in columns]:
                 continue
@@ -122,7 +136,7 @@ async def erase(
     tx.audit("erasure", "erased", reason=reason, rows=erased)
     kept = {
         f"{table}.{column}": await tx.db.fetchval(
-            f'SELECT count(*) FROM "{table}" WHERE {_holds(column, kind)}', text
+            f'SELECT count(*) FROM "{table}" WHERE {_holds(column, kind)}', needle.spellings
         )
         for (table, column), kind in sorted(kinds.items())
     }

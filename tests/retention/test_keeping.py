@@ -1,5 +1,6 @@
 """What goes by age, what a person can have erased, and what is never stored or logged in clear."""
 
+import json
 import logging
 from datetime import timedelta
 
@@ -11,6 +12,7 @@ from gateway.app import build
 from gateway.retention import erasing, pruning
 from gateway.retention.chain import Chain
 from gateway.retention.verifying import verify
+from gateway.runtime import audit
 from gateway.runtime.logs import JsonFormatter, configure_logging
 from gateway.sandbox.parties.edsn import Simulator
 from gateway.sandbox.parties.register import Register
@@ -138,3 +140,23 @@ async def test_secrets_are_in_no_table_and_in_no_log_line(start_stage, tmp_path)
         assert (found.erased, found.kept) == ({}, {})
     stored = await stage.db.pool.fetchval("SELECT secret FROM webhooks")
     assert stage.host.vault.open(stored) == issued["webhook_secret"]
+
+
+async def test_a_name_is_erased_where_json_or_xml_escapes_it(host):
+    name = 'Zoë "Zo" Voorbeeld & Dochter'
+    body = json.dumps({"name": name})
+    files = {
+        body: '{"name": "erased"}',
+        '<Name>Zoë "Zo" Voorbeeld &amp; Dochter</Name>': "<Name>erased</Name>",
+    }
+    async with host.db.transaction() as tx:
+        ids = [tx.keep(text.encode(), "text/plain") for text in files]
+        tx.audit("mutation:1", "noted", text=name, body=json.dumps({"n": name}, ensure_ascii=False))
+    async with host.db.transaction() as tx:
+        done = await erasing.erase(tx, Chain.of(host), name, "request 9")
+
+    assert (done.erased, done.kept) == ({"audit": 1, "originals": 2}, {})
+    stored = [(await audit.original(host.db.pool, one)).data.decode() for one in ids]
+    assert stored == list(files.values())
+    detail = await host.db.pool.fetchval("SELECT detail FROM audit WHERE action = 'noted'")
+    assert detail == {"text": "erased", "body": '{"n":"erased"}'}
