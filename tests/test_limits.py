@@ -55,6 +55,7 @@ CONSTANTS = {
     "A portal's page or push": "adapters.portals.documents.MAX_BYTES",
     "Records in a portal's page or push": "adapters.portals.documents.MAX_RECORDS",
     "A page of the EAN-codeboek": "adapters.codeboek.client.MAX_PAGE_BYTES",
+    "A reply of the identity provider": "adapters.oidc.client.MAX_REPLY_BYTES",
     "Evidence of a duty": "gateway.duties.routes.MAX_EVIDENCE_BYTES",
     "A customer's requests under an agreement in a day": "gateway.duties.routes.MAX_REQUESTS_A_DAY",
     "Mail": "adapters.imap.MAX_MAIL_BYTES",
@@ -92,6 +93,7 @@ CONSTANTS = {
 TRIED_ELSEWHERE = {
     "A customer's requests under an agreement in a day": "duties/test_running.py",
     "A page of the EAN-codeboek": "start_sets/test_registers.py",
+    "A reply of the identity provider": "accounts/test_sign_in.py",
     "Mail": "mailbox/test_polling.py",
     "Requests a second": "mutations/test_intake.py",
     "Wrong passwords in 15 minutes": "accounts/test_sign_in.py",

@@ -1,8 +1,10 @@
 """A confidential client of one identity provider."""
 
+import asyncio
 import base64
 import hashlib
 import hmac
+from codecs import BOM_UTF8
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 from urllib.parse import quote_plus
@@ -12,13 +14,17 @@ from joserfc import jwt
 from joserfc.errors import JoseError
 from joserfc.jwk import KeySet
 from pydantic import AfterValidator, SecretStr, ValidationError, model_validator
+from pydantic_core import from_json
 
+from adapters.http import default_tls, read_up_to
 from contracts.base import Model
 from contracts.settings import Settings
 
 # Public-key algorithms only: with a shared key or none, the provider is not the only signer.
 _ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "ES256", "ES384"]
 _CLOCK_SKEW_SECONDS = 60
+_CALL_SECONDS = 10
+MAX_REPLY_BYTES = 1024 * 1024
 
 
 def _secure(address: str) -> str:
@@ -153,10 +159,16 @@ async def _call(
     method: str, url: str, data: dict[str, str] | None = None, auth: tuple[str, str] | None = None
 ) -> Any:
     try:
-        async with httpx.AsyncClient(timeout=10, auth=auth) as client:
-            response = await client.request(method, url, data=data)
+        async with (
+            asyncio.timeout(_CALL_SECONDS),
+            httpx.AsyncClient(verify=default_tls(), timeout=None, auth=auth) as client,
+            client.stream(method, url, data=data) as response,
+        ):
+            body = await read_up_to(MAX_REPLY_BYTES, response)
         if not response.is_success:
             raise OidcError(f"{url} answered HTTP {response.status_code}")
-        return response.json()
-    except (httpx.HTTPError, ValueError) as error:
+        if len(body) > MAX_REPLY_BYTES:
+            raise OidcError(f"the answer of {url} is larger than {MAX_REPLY_BYTES:,} bytes")
+        return from_json(body.removeprefix(BOM_UTF8))
+    except (httpx.HTTPError, TimeoutError, ValueError) as error:
         raise OidcError(f"{url} gave no usable answer ({type(error).__name__})") from error

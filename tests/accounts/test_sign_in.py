@@ -5,10 +5,11 @@ import sys
 
 import pytest
 
-from adapters.oidc import OidcSettings
+from adapters.oidc import OidcClient, OidcError, OidcSettings
 from contracts.settings import SettingsError
 from gateway.accounts import passwords, users
 from gateway.sandbox.parties.identity import IdentityProvider
+from gateway.sandbox.server import Sandbox
 from tests.console.people import person, text_of
 
 PASSWORD = "a long enough password"
@@ -164,3 +165,14 @@ async def test_the_identity_provider_vouches_only_for_accounts_made_for_it(
         client, answer = await through_provider(stage, "desk@example.org")
         assert cause in text_of(answer)
         assert not await is_in(client)
+
+
+@pytest.mark.parametrize(
+    ("limit", "says"), [("MAX_REPLY_BYTES", "larger than 0 bytes"), ("_CALL_SECONDS", "Timeout")]
+)
+async def test_a_reply_of_the_provider_is_bounded(limit, says, tmp_path, monkeypatch):
+    monkeypatch.setattr(f"adapters.oidc.client.{limit}", 0)
+    async with Sandbox(tmp_path, ["identity"]).running() as sandbox:
+        client = OidcClient(OidcSettings.load(sandbox.env()))
+        with pytest.raises(OidcError, match=says):
+            await client.authorization_url("secret", sandbox.world.url)
