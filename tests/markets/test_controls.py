@@ -24,3 +24,17 @@ async def test_edsn_is_told_to_reject_and_lists_what_it_received(tmp_path):
         assert (rejection.reasons[0].code, update.attributes.commodity) == ("208", "gas")
         [received] = (await http.post("/received", json=about)).json()
         assert (received["process"], received["reference"]) == ("MoveIn", asked.reference)
+
+
+async def test_a_wrong_order_for_load_profiles_is_refused_with_its_cause(tmp_path):
+    async with (
+        Sandbox(tmp_path, ["mscons"]).running() as sandbox,
+        httpx.AsyncClient(base_url=f"{sandbox.world.url}/control/mscons", trust_env=False) as http,
+    ):
+        no_days = {"connection": "51000040017", "start": "2027-01-21", "until": "2027-01-21"}
+        for method, arguments, cause in [
+            ("deliver", no_days, "deliver from 1 to 366 days"),
+            ("cancel", {"document": "X1"}, "no document X1 was sent"),
+        ]:
+            answer = await http.post(f"/{method}", json=arguments)
+            assert (answer.status_code, answer.json()["detail"]) == (422, cause)

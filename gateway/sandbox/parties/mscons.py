@@ -13,6 +13,7 @@ from adapters.utilmd.settings import Sector
 from contracts.calendars import LOCAL
 from contracts.identifiers import ConnectionId
 from contracts.metering import MeterData, Series, day_of, day_start
+from gateway.runtime.errors import Refused
 from gateway.sandbox.parties.utilmd.simulator import GRID_OPERATORS, SUPPLIERS
 from gateway.sandbox.party import Party, World, control
 
@@ -55,7 +56,7 @@ class LoadProfiles(Party):
     ) -> str:
         """Send these days, and give the document's number. `extra_wh` makes it a correction."""
         if not 0 < (until - start).days <= MAX_DAYS:
-            raise ValueError(f"deliver from 1 to {MAX_DAYS} days")
+            raise Refused(f"deliver from 1 to {MAX_DAYS} days")
         first, step = day_start(start, sector), timedelta(minutes=60 if sector == "gas" else 15)
         starts = [first + step * at for at in range((day_start(until, sector) - first) // step)]
         days = [day_of(each, sector) for each in starts]
@@ -90,7 +91,7 @@ class LoadProfiles(Party):
 
     def _known(self, document: str) -> tuple[Sector, bytes]:
         if document not in self._sent:
-            raise ValueError(f"no document {document} was sent")
+            raise Refused(f"no document {document} was sent")
         return self._sent[document]
 
     def _envelope(self, sector: Sector, application: str) -> edifact.Envelope:
