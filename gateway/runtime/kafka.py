@@ -81,9 +81,9 @@ class KafkaBus:
             started.set()
             await watch(self._cluster, readings)
         finally:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(15):
-                    await asyncio.gather(*(s.stop() for s in subscribers), return_exceptions=True)
+            # A stop that is cancelled leaves its sockets open, so a slow one goes on by itself.
+            stopping = asyncio.gather(*(s.stop() for s in subscribers), return_exceptions=True)
+            await asyncio.wait([stopping], timeout=15)
 
     async def lag(self) -> dict[str, int]:
         return await self._cluster.lag([worker.consumer for worker in self._workers])

@@ -103,6 +103,8 @@ class Cluster:
             reader.pause(*partitions)
             firsts = await reader.beginning_offsets(partitions)
             ends = await reader.end_offsets(partitions)
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError  # aiokafka swallows one that comes while it closes
         return {partition: range(firsts[partition], ends[partition]) for partition in partitions}
 
     async def lag(self, consumers: Sequence[AnyConsumer]) -> dict[str, int]:

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Any
 
@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 _COMMIT_SECONDS = 0.25
 """A commit costs as much as a small batch, so a busy consumer commits only this often."""
 WATCH_SECONDS = 10.0
-_LOOKS = 3
+_LOOKS = 6
+"""Longer than a rebalance, or a commit that runs into its time-out."""
 
 
 class Stalled(Exception):
@@ -63,21 +64,35 @@ class Reading:
 
         Must not raise: FastStream would go on, and a later commit would pass these records.
         """
-        size, until = self.worker.consumer.batch_size, monotonic() + _COMMIT_SECONDS
-        batch = [first, *await self._fetch(size - 1, 0)]
-        while batch:
-            await self.hand_over(batch)
-            left = until - monotonic()
-            batch = await self._fetch(size, left) if left > 0 else []
+        until = monotonic() + _COMMIT_SECONDS
+        while first:
+            await self.hand_over(await self._batch(first))
+            first = await self._next(until - monotonic())
         await self.commit()
 
-    async def _fetch(self, most: int, seconds: float) -> list[Any]:
-        if most > 0:
-            with suppress(KafkaError, ConsumerStoppedError):
-                client = self.subscriber.consumer
-                fetched = await client.getmany(timeout_ms=1000 * seconds, max_records=most)
-                return [record for records in fetched.values() for record in records]
-        return []
+    async def _next(self, seconds: float) -> Any:
+        if seconds > 0:
+            with suppress(TimeoutError), self._logging_errors():
+                async with asyncio.timeout(seconds):
+                    return await self.subscriber.consumer.getone()
+        return None
+
+    async def _batch(self, first: Any) -> list[Any]:
+        """Partition by partition: aiokafka drops what it took from one if another raises."""
+        client, batch = self.subscriber.consumer, [first]
+        own = TopicPartition(first.topic, first.partition)
+        for partition in (own, *client.assignment() - {own}):
+            if room := self.worker.consumer.batch_size - len(batch):
+                with self._logging_errors():
+                    batch += (await client.getmany(partition, max_records=room)).get(partition, [])
+        return batch
+
+    @contextmanager
+    def _logging_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (KafkaError, ConsumerStoppedError) as error:
+            log.warning("%s could not read: %s", self.worker.consumer.name, describe(error))
 
     async def hand_over(self, batch: Sequence[Any]) -> None:
         subject = self.worker.consumer.message.topic.subject

@@ -1,9 +1,12 @@
 """Reading from a real broker."""
 
 import asyncio
+from contextlib import suppress
 from functools import partial
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.errors import CorruptRecordException
 
 from contracts.supplier import SupplierAcknowledgement
 from gateway.app import build
@@ -22,8 +25,10 @@ class SlowWorker:
 
     def __init__(self):
         self.holding, self.let_go = asyncio.Event(), asyncio.Event()
+        self.taken = []
 
     async def take(self, records):
+        self.taken += records
         self.holding.set()
         await self.let_go.wait()
 
@@ -63,6 +68,56 @@ async def test_a_batch_that_outlasts_two_rebalances_does_not_set_its_group_back(
         await asyncio.wait([consuming])
 
     assert await cluster.lag([worker.consumer]) == {"slow": 0}
+
+
+async def test_a_partition_that_cannot_be_read_costs_no_other_its_records(
+    env, on_kafka, monkeypatch
+):
+    getall = FetchResult.getall
+
+    def corrupt(fetched, most):
+        if fetched._topic_partition.partition == 2:
+            raise CorruptRecordException
+        return getall(fetched, most)
+
+    monkeypatch.setattr(FetchResult, "getall", corrupt)
+    cluster = Cluster(build(env | on_kafka | {"MARKTPOORT_KAFKA_PARTITIONS": "3"}))
+    worker, started = SlowWorker(), asyncio.Event()
+    consuming = asyncio.create_task(KafkaBus(cluster, [worker]).consume(started))
+    try:
+        await started.wait()
+        async with AIOKafkaProducer(**cluster.client_options(), linger_ms=50) as producer:
+            topic = SupplierAcknowledgement.topic.name(cluster.prefix)
+            for partition in (0, 1, 2):
+                for _ in range(2):
+                    await producer.send(topic, b"{}", partition=partition)
+                await producer.flush()
+                await worker.holding.wait()
+                await asyncio.sleep(0.5)  # so that they are fetched in this order
+        worker.let_go.set()
+        await eventually(lambda: asyncio.sleep(0, len(worker.taken) >= 6), 20)
+    finally:
+        worker.let_go.set()
+        consuming.cancel()
+        await asyncio.wait([consuming])
+
+    assert len({record.id for record in worker.taken}) == 6
+
+
+async def test_a_cancellation_while_a_client_closes_is_not_lost(env, on_kafka, monkeypatch):
+    cluster, stop = Cluster(build(env | on_kafka)), AIOKafkaConsumer.stop
+    await cluster.create_topics()
+
+    async def swallowing(client):
+        asking.cancel()
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(0)
+        await stop(client)
+
+    monkeypatch.setattr(AIOKafkaConsumer, "stop", swallowing)
+    asking = asyncio.create_task(cluster.spans([SlowWorker.consumer]))
+    await asyncio.wait([asking])
+    assert asking.cancelled()
 
 
 async def test_a_consumer_whose_fetcher_ended_is_started_again(env, on_kafka, monkeypatch, caplog):
