@@ -16,9 +16,9 @@ from adapters.http import Lines, read_up_to
 from adapters.safe_xml import MAX_BYTES
 from contracts.settings import SettingsError
 
-# By HTTP's own rules these turn a request away before anything acts on it. A 503 is not among
-# them: proxies also give it when the line behind them breaks halfway.
-_TURNED_AWAY = {301, 307, 308, 401, 403, 404, 405, 407, 413, 415, 421, 429}
+# By HTTP's own rules these turn a request away before anything acts on it. Not among them are
+# 503, which proxies also give when the line breaks halfway, and 403, for an answer they block.
+_TURNED_AWAY = {301, 307, 308, 401, 404, 405, 407, 413, 415, 421, 429}
 
 
 class CallFailed(Exception):
@@ -103,9 +103,10 @@ class Client:
         if len(reply) > MAX_BYTES:
             raise CallFailed(f"EDSN's reply is over {MAX_BYTES:,} bytes", may_have_acted=True)
         if response.status_code != 200:
+            fault = _fault(reply)
             raise CallFailed(
-                f"HTTP {response.status_code}{_fault(reply)}",
-                may_have_acted=response.status_code not in _TURNED_AWAY,
+                f"HTTP {response.status_code}{fault}",
+                may_have_acted=bool(fault) or response.status_code not in _TURNED_AWAY,
                 response=reply,
                 retry_after=retry_after(response.headers.get("Retry-After")),
             )

@@ -148,10 +148,16 @@ async def test_a_request_that_may_have_arrived_is_unknown(connect, edsn, simulat
 
 async def test_only_a_status_that_turns_the_request_away_means_retry(edsn, simulator):
     results = {}
-    for status in (401, 403, 404, 429, 400, 500, 502, 503, 504):
+    for status in (401, 404, 429, 400, 403, 500, 502, 503, 504):
         simulator.fail(status)
         results[status] = (await send(edsn, order(grid_operator=GRID_OPERATOR))).result
-    assert list(results.values()) == ["retry"] * 4 + ["unknown"] * 5, results
+    assert list(results.values()) == ["retry"] * 3 + ["unknown"] * 6, results
+
+
+async def test_a_soap_fault_is_unknown_whatever_its_status(edsn, simulator, monkeypatch):
+    monkeypatch.setattr("adapters.edsn.client._TURNED_AWAY", {500})
+    simulator.mishandle("fault", EAN)
+    assert (await send(edsn, order(grid_operator=GRID_OPERATOR))).result == "unknown"
 
 
 async def test_master_data_shows_what_a_dropped_reply_said(edsn, simulator, clock):

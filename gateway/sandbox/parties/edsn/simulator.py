@@ -201,7 +201,8 @@ class Simulator(Party):
             answer = self._answer(path, action, request)
             await self.after_acting()
         except HTTPException as failure:
-            return failure.status_code, answers.fault("Server", "Technische storing")
+            fault = answers.fault("Server", "Technische storing")
+            return failure.status_code, fault if failure.status_code >= 500 else b""
         except Unreadable as error:
             status, answer = 500, answers.fault("Client", str(error))
         except _Fault:
