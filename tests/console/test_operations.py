@@ -77,7 +77,8 @@ async def test_held_endings_are_confirmed_or_withdrawn_together(start_stage):
     ids = [case["id"] for case in cases]
     assert "Confirm endings" in text_of(await desk.get("/console/mutations"), ".bulk")
 
-    await desk.post("/console/mutations/withdraw", data={"ids": ids[:1], "reason": "A mistake"})
+    picked = {"ids": [ids[0], ids[3]], "reason": "A mistake"}
+    assert "Only endings" in text_of(await desk.post("/console/mutations/withdraw", data=picked))
     answer = await desk.post("/console/mutations/resubmit", data={"ids": ids[1:], "reason": "Yes"})
     assert "2 of 3 succeeded" in text_of(answer)
     statuses = [(await noord.look(case))["status"] for case in cases]

@@ -62,14 +62,18 @@ async def assign(
     return await page.for_each(ids, lambda one: api.assign(host, who, one, assignee))
 
 
+async def _require_held_ending(host: TheHost, mutation: UUID) -> None:
+    """Whether a call arrived, or a withdrawal stands, is judged for each case by itself."""
+    if (await store.get(host.db.pool, mutation)).hold != "mass-ending":
+        raise Conflict(_("Only endings that wait for a confirmation are handled together."))
+
+
 @router.post("/mutations/resubmit")
 async def resubmit_picked(
     page: Page, host: TheHost, who: Staff, ids: Picked, reason: Written
 ) -> Response:
     async def act(one: UUID) -> None:
-        # Whether a call arrived, or a withdrawal stands, is judged for each case by itself.
-        if (await store.get(host.db.pool, one)).hold != "mass-ending":
-            raise Conflict(_("Only endings that wait for a confirmation are confirmed together."))
+        await _require_held_ending(host, one)
         await api.resubmit(host, who, one, reason)
 
     return await page.for_each(ids, act)
@@ -79,8 +83,11 @@ async def resubmit_picked(
 async def withdraw_picked(
     page: Page, host: TheHost, who: Staff, ids: Picked, reason: Written
 ) -> Response:
-    asked = api.Withdrawal(reason=reason)
-    return await page.for_each(ids, lambda one: api.withdraw(host, who, one, asked))
+    async def act(one: UUID) -> None:
+        await _require_held_ending(host, one)
+        await api.withdraw(host, who, one, api.Withdrawal(reason=reason))
+
+    return await page.for_each(ids, act)
 
 
 @router.post("/mutations/{mutation}/notes")
