@@ -131,13 +131,14 @@ def expected_days(series: str, first: date, today: date) -> list[date]:
     return [day for day in days_between(first, today) if not calendar or calendar.is_open(day)]
 
 
-def in_words(some_days: Iterable[date]) -> str:
-    """`2027-01-03 to 2027-01-05, 2027-01-09`; at most five runs."""
+def in_words(some_days: Iterable[date], most: int | None = 5) -> str:
+    """`2027-01-03 to 2027-01-05, 2027-01-09`, and a count of the runs past the most."""
     runs: list[list[date]] = []
     for day in sorted(set(some_days)):
         if runs and runs[-1][1] + DAY == day:
             runs[-1][1] = day
         else:
             runs.append([day, day])
-    words = [str(first) if first == last else f"{first} to {last}" for first, last in runs]
-    return ", ".join(words[:5]) + (f" and {len(runs) - 5} more" if len(runs) > 5 else "")
+    words = [str(first) if first == last else f"{first} to {last}" for first, last in runs[:most]]
+    more = len(runs) - len(words)
+    return ", ".join(words) + (f" and {more} more" if more else "")

@@ -162,7 +162,7 @@ class Book:
         spot = self.snapshot.market.spot
         absent = days_between(first, until) if spot is None else spot.missing
         if lacking := [day for day in absent if first <= day < until]:
-            raise Lacks("price", f"no {self.spot_name} prices for {in_words(lacking)}")
+            raise Lacks("price", f"no {self.spot_name} prices for {in_words(lacking, None)}")
         if (first, until) == (self.first, self.until):
             return self._spot
         start, stop = (position("electricity", self.first, day) for day in (first, until))
@@ -175,7 +175,7 @@ class Book:
     def figures(self, key: str, days: Iterable[date]) -> dict[date, Decimal]:
         known, days = self.snapshot.market.figures.get(key, {}), list(days)
         if lacking := [day for day in days if day not in known]:
-            raise Lacks("price", f"the series {key} has no figure for {in_words(lacking)}")
+            raise Lacks("price", f"the series {key} has no figure for {in_words(lacking, None)}")
         return {day: known[day] for day in days}
 
     def fixings(self, commodity: Commodity) -> list[Fixing]:

@@ -70,7 +70,8 @@ def _days(marked: NDArray[Any], first: date, commodity: Commodity) -> str:
     # Every day starts on a whole hour, so one interval of each hour tells the day.
     hours = np.unique(np.flatnonzero(marked) // (60 // minutes_of(commodity)))
     days = (day_of(start + timedelta(hours=hour), commodity) for hour in hours.tolist())
-    return f"{int(marked.sum())} intervals of {step.seconds // 60} minutes, on {in_words(days)}"
+    intervals = f"{int(marked.sum())} intervals of {step.seconds // 60} minutes"
+    return f"{intervals}, on {in_words(days, None)}"
 
 
 def _letters(metered: Metered | None, length: int) -> NDArray[np.uint8]:
