@@ -23,7 +23,7 @@ from contracts.calendars import local_day
 from contracts.connections import Attributes
 from contracts.metering import MeterData, ValidatedDays
 from gateway.app import build
-from gateway.bench import _mscons, a44
+from gateway.bench import _a44, _mscons
 from gateway.bench._flood import FIRST_DAY, Flood
 from gateway.bench._rig import Rig, gateway_process, progress
 from gateway.connections import store as connections
@@ -103,7 +103,7 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
         "mutation_p99_seconds": _p99([wait.first_webhook for wait in waits]),
         "mutation_completed_p99_seconds": _p99([wait.completed for wait in waits]),
         "mscons": _mscons.compare(),
-        "a44": a44.compare(),
+        "a44": _a44.compare(),
     }
 
 
