@@ -12,11 +12,15 @@ from tempfile import TemporaryDirectory
 
 import click
 import httpx
+from aiokafka.errors import KafkaError
 
 from gateway.local import free_port
 from gateway.local.scratch import scratch_database, scratch_topics
 from gateway.local.stack import local_stack
+from gateway.runtime.consuming import consumers_of
 from gateway.runtime.database import Database
+from gateway.runtime.host import Host
+from gateway.runtime.kafka_admin import Cluster
 from gateway.runtime.logs import configure_logging
 from gateway.runtime.migrations import migrate
 
@@ -86,6 +90,20 @@ async def gateway_process(
         if process.returncode is None:
             process.terminate()
         await process.wait()
+
+
+async def until_all_joined(host: Host, processes: int) -> None:
+    """Until each of these processes has its share of every topic."""
+    cluster = Cluster(host)
+    async with asyncio.timeout(180), cluster.admin() as admin:
+        for consumer in consumers_of(host):
+            while True:
+                with suppress(KafkaError):  # the first group makes Kafka's topic of offsets
+                    [answer] = await admin.describe_consumer_groups([cluster.group(consumer)])
+                    [(_, _, state, _, _, members, *_)] = answer.groups
+                    if (state, len(members)) == ("Stable", processes):
+                        break
+                await asyncio.sleep(0.2)
 
 
 def progress(text: str) -> None:

@@ -8,7 +8,6 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping
 from datetime import timedelta
-from functools import partial
 from itertools import starmap
 from math import ceil
 from pathlib import Path
@@ -25,15 +24,13 @@ from contracts.metering import MeterData, ValidatedDays
 from gateway.app import build
 from gateway.bench import _a44, _mscons
 from gateway.bench._flood import FIRST_DAY, Flood
-from gateway.bench._rig import Rig, gateway_process, progress
+from gateway.bench._rig import Rig, gateway_process, progress, until_all_joined
 from gateway.connections import store as connections
 from gateway.connections.rules import Fact
 from gateway.local import free_port
 from gateway.metering.queries import load_curves
 from gateway.operations.customers import NewCustomer, onboard
-from gateway.runtime.consuming import consumers_of
 from gateway.runtime.host import Host
-from gateway.runtime.kafka_admin import Cluster
 from gateway.sandbox.parties.register import Register
 from gateway.sandbox.server import ALWAYS, Sandbox
 from gateway.sandbox.stage import example_ean
@@ -72,7 +69,7 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
                 ) as http,
             ):
                 trickle = _Trickle(host, http, sandbox[Register])
-                await _until(partial(_have_joined, host))
+                await until_all_joined(host, PROCESSES)
                 await trickle.one()
                 stored, published, waits = await _flood(host, env, flood, trickle)
                 memory = _peak_megabytes(first.pid, second.pid)
@@ -201,19 +198,6 @@ async def _flood(
         published = perf_counter() - started
         mutating.cancel()
     return stored, published, [wait.result() for wait in waits]
-
-
-async def _have_joined(host: Host) -> bool:
-    """Whether both processes have their share of every topic."""
-    cluster = Cluster(host)
-    async with cluster.admin() as admin:
-        for consumer in consumers_of(host):
-            [answer] = await admin.describe_consumer_groups([cluster.group(consumer)])
-            _, _, state, _, _, members = answer.groups[0][:6]
-            if state != "Stable" or len(members) < PROCESSES:
-                await asyncio.sleep(0.3)
-                return False
-    return True
 
 
 async def _until(is_so: Callable[[], Awaitable[bool]]) -> None:

@@ -2,19 +2,15 @@
 
 import asyncio
 import os
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from time import perf_counter
-
-from aiokafka.errors import KafkaError
 
 from gateway.app import build
 from gateway.bench._requests import CUSTOMER, produce, until
-from gateway.bench._rig import Rig, gateway_process, progress
+from gateway.bench._rig import Rig, gateway_process, progress, until_all_joined
 from gateway.local import free_port
 from gateway.operations.customers import NewCustomer, onboard
-from gateway.runtime.consuming import consumers_of
 from gateway.runtime.host import Host
-from gateway.runtime.kafka_admin import Cluster
 from gateway.sandbox.parties.register import Register
 from gateway.sandbox.server import ALWAYS, Sandbox
 
@@ -59,7 +55,7 @@ async def _rate(rig: Rig, size: int, processes: int) -> float:
             for _ in range(processes):
                 own = env | {"MARKTPOORT_PORT": str(free_port())}
                 starting.create_task(running.enter_async_context(gateway_process(own, "consumers")))
-        await _until_all_joined(host, processes)
+        await until_all_joined(host, processes)
         await _work_off(host, range(_WARM_UP))
         start = perf_counter()
         await _work_off(host, range(_WARM_UP, _WARM_UP + size))
@@ -71,16 +67,3 @@ async def _work_off(host: Host, numbers: range) -> None:
     calls = 3 * numbers.stop
     await until(host, "SELECT last_value >= $1 FROM deliveries_position_seq", calls, 0.05)
     await until(host, "SELECT count(*) = $1 FROM deliveries", calls, 0.02)
-
-
-async def _until_all_joined(host: Host, processes: int) -> None:
-    cluster = Cluster(host)
-    async with asyncio.timeout(180), cluster.admin() as admin:
-        for consumer in consumers_of(host):
-            while True:
-                with suppress(KafkaError):  # the first group makes Kafka's topic of offsets
-                    [answer] = await admin.describe_consumer_groups([cluster.group(consumer)])
-                    [(_, _, state, _, _, members, *_)] = answer.groups
-                    if (state, len(members)) == ("Stable", processes):
-                        break
-                await asyncio.sleep(0.2)
