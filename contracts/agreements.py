@@ -6,14 +6,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from contracts.base import Day, Instant, Line, Message, Slug, Text, Topic
+from contracts.base import Day, Instant, Line, Message, Section, Slug, Text, Topic
 from contracts.calendars import Calendar, Term
 from contracts.charges import AnyCharge, EnergyCharge
 from contracts.duties import Duty
 from contracts.guards import AnyGuard
 from contracts.hedging import FixingTerms
 from contracts.identifiers import Commodity, ConnectionId, Country
-from contracts.invoicing import Billing, Section
+from contracts.invoicing import Billing
 from contracts.prices import Zone
 
 

@@ -87,6 +87,12 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore")
 
 
+class Section(Model):
+    """Part of a file that a person writes, where an unknown key is a typing mistake."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
 class Form(Model):
     """What somebody fills in. An optional field that is left blank is not stated."""
 

@@ -14,11 +14,10 @@ from pydantic import (
     model_validator,
 )
 
-from contracts.base import Day, Line, Slug
+from contracts.base import Day, Line, Section, Slug
 from contracts.calendars import CalendarName
 from contracts.connections import Attributes, Segment
 from contracts.identifiers import Commodity, ConnectionId
-from contracts.invoicing import Section
 from contracts.prices import SeriesName
 
 Price = Annotated[Decimal, Field(max_digits=18, decimal_places=8)]

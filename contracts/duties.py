@@ -5,9 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from contracts.base import Day, Instant, Line, Message, Model, Slug, Text, Topic
+from contracts.base import Day, Instant, Line, Message, Model, Section, Slug, Text, Topic
 from contracts.calendars import Calendar, Term
-from contracts.invoicing import Section
 
 RENEWAL = "renewal"
 """The duty to decide on an extension that silence would bring about."""

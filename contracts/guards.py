@@ -4,9 +4,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field
 
-from contracts.base import Line
+from contracts.base import Line, Section
 from contracts.charges import AnyCharge, Charge
-from contracts.invoicing import Section
 
 _KEYS = {key for rule in get_args(get_args(AnyCharge)[0]) for key in rule.model_fields}
 _Years = Annotated[int, Field(ge=0, le=100)]

@@ -7,7 +7,7 @@ from uuid import UUID
 
 from pydantic import ConfigDict, Field, model_validator
 
-from contracts.base import Day, Instant, Line, Message, Model, Slug, Topic
+from contracts.base import Day, Instant, Line, Message, Model, Section, Slug, Topic
 from contracts.calendars import CalendarName
 from contracts.prices import Product, SeriesName, delivery_period
 
@@ -15,13 +15,7 @@ Fixable = Literal["electricity", "gas"]
 Positive = Annotated[Decimal, Field(gt=0, max_digits=18, decimal_places=6)]
 
 
-class _Section(Model):
-    """People type these, so a misspelt key is a mistake."""
-
-    model_config = ConfigDict(extra="forbid", populate_by_name=True)
-
-
-class Size(_Section):
+class Size(Section):
     """How much to fix, in one of three ways."""
 
     share_pct: Annotated[Positive, Field(le=100)] | None = None
@@ -49,8 +43,10 @@ class Tranche(Size):
         return self
 
 
-class Plan(_Section):
+class Plan(Section):
     """The customer's mandate for one product."""
+
+    model_config = ConfigDict(populate_by_name=True)
 
     product: Product
     strategy: Literal[
@@ -94,12 +90,12 @@ class Plan(_Section):
         return (self.start or day) <= day < self.closes
 
 
-class Component(_Section):
+class Component(Section):
     series: SeriesName
     weight: Positive = Decimal(1)
 
 
-class FixingTerms(_Section):
+class FixingTerms(Section):
     """A `[[fixing]]` section of an agreement: how one commodity's price is fixed."""
 
     commodity: Fixable

@@ -5,9 +5,9 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
-from contracts.base import Day, Line, Model, Slug, matching
+from contracts.base import Day, Line, Model, Section, Slug, matching
 from contracts.calendars import Term
 from contracts.identifiers import ConnectionId, Country
 
@@ -66,12 +66,6 @@ Endpoint = Annotated[
         "is not a Peppol address: a scheme's 4 digits, a colon and the id",
     ),
 ]
-
-
-class Section(Model):
-    """Part of a file that a person writes, where an unknown key is a typing mistake."""
-
-    model_config = ConfigDict(extra="forbid")
 
 
 class Party(Section):

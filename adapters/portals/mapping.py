@@ -6,14 +6,13 @@ from zoneinfo import ZoneInfo
 import httpx
 from pydantic import (
     AfterValidator,
-    ConfigDict,
     Field,
     JsonValue,
     StringConstraints,
     model_validator,
 )
 
-from contracts.base import Line, Model, Slug, matching
+from contracts.base import Line, Section, Slug, matching
 from contracts.connections import Address
 from contracts.mutations import MutationRequest, Status
 
@@ -76,10 +75,6 @@ HeaderText = Annotated[
     ),
 ]
 Code = Line | int
-
-
-class Section(Model):
-    model_config = ConfigDict(extra="forbid")
 
 
 class Rule(Section):

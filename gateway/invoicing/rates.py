@@ -12,9 +12,8 @@ from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from adapters.files import Unreadable
 from adapters.toml_files import InvalidFile, describe, located, mistake_of, parse, text_of
-from contracts.base import Day, Line, Slug
+from contracts.base import Day, Line, Section, Slug
 from contracts.identifiers import Commodity, Country
-from contracts.invoicing import Section
 
 MAX_FILE_BYTES = 256 * 1024
 
