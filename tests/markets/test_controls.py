@@ -4,6 +4,7 @@ import httpx
 
 from adapters.edsn import Edsn, EdsnSettings
 from contracts.calendars import local_day
+from gateway.sandbox.holding import Holding
 from gateway.sandbox.server import Sandbox
 from tests.adapters.edsn.orders import EAN, order, polled, send
 
@@ -38,3 +39,17 @@ async def test_a_wrong_order_for_load_profiles_is_refused_with_its_cause(tmp_pat
         ]:
             answer = await http.post(f"/{method}", json=arguments)
             assert (answer.status_code, answer.json()["detail"]) == (422, cause)
+
+
+def test_held_answers_keep_their_order():
+    delivered = []
+    holding = Holding(delivered.append)
+    holding.hold(None)
+    holding.offer(EAN, "first")
+    holding.hold(EAN)
+    holding.offer(EAN, "second")
+    holding.release("another")
+    assert delivered == []
+
+    holding.release(None)
+    assert delivered == ["first", "second"]

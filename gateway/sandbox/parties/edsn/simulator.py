@@ -88,12 +88,12 @@ class Simulator(Party):
     @control
     def hold(self, connection: str | None = None) -> None:
         """Keep back the polled results of one connection, or of all."""
-        self._state.hold(connection)
+        self._state.holding.hold(connection)
 
     @control
     def release(self, connection: str | None = None) -> None:
         """Let go of what was held for one connection, or for all."""
-        self._state.release(connection)
+        self._state.holding.release(connection)
 
     @control
     def down(self) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
+from gateway.sandbox.holding import Holding
 from gateway.sandbox.parties.edsn.register import Point, Received
 
 _POINT, _RECEIVED = TypeAdapter(Point), TypeAdapter(Received)
@@ -30,7 +31,7 @@ class State:
         self.results: defaultdict[str, list[Result]] = defaultdict(list)
         """All that were ever reported, by connection."""
         self._queues: defaultdict[str, deque[Result]] = defaultdict(deque)
-        self._held: dict[str | None, list[Result]] = {}
+        self.holding = Holding[Result](lambda result: self._queues[result.queue].append(result))
         self._handed_out: dict[str, list[int]] = {}
         self._count = 0
         if journal.exists():
@@ -78,16 +79,7 @@ class State:
         self.offer(result)
 
     def offer(self, result: Result) -> None:
-        held = self._held.get(result.connection, self._held.get(None))
-        (self._queues[result.queue] if held is None else held).append(result)
-
-    def hold(self, connection: str | None) -> None:
-        self._held.setdefault(connection, [])
-
-    def release(self, connection: str | None) -> None:
-        for key in list(self._held) if connection is None else [connection]:
-            for result in self._held.pop(key, []):
-                self.offer(result)
+        self.holding.offer(result.connection, result)
 
     def take(self, name: str, most: int) -> list[Any]:
         """The journal forgets a page only at the next poll, as a crash may come in between."""

@@ -18,6 +18,7 @@ from adapters.utilmd.windows import CALENDAR
 from contracts.calendars import local_day
 from gateway.runtime.errors import Refused
 from gateway.runtime.loops import keep_running
+from gateway.sandbox.holding import Holding
 from gateway.sandbox.party import Party, World, control
 
 # Made-up party codes.
@@ -56,7 +57,9 @@ class GridOperators(Party):
         super().__init__(world)
         self._received: list[Received] = []
         self._rejections: defaultdict[str, deque[tuple[str, Level]]] = defaultdict(deque)
-        self._held: dict[str | None, list[tuple[str, writing.File]]] = {}
+        self._holding = Holding[writing.File](
+            lambda file: put(self.folders["inbox"], file.name, file.data)
+        )
         self._last: dict[str, writing.File] = {}
         self._supplied: set[str] = set()
         self._releases: dict[str, tuple[str, date, Sector]] = {}
@@ -99,14 +102,12 @@ class GridOperators(Party):
     @control
     def hold(self, connection: str | None = None) -> None:
         """Keep back the answers for one location, or for all."""
-        self._held.setdefault(connection, [])
+        self._holding.hold(connection)
 
     @control
     def release(self, connection: str | None = None) -> None:
         """Let go of what was held for one location, or for all."""
-        for key in list(self._held) if connection is None else [connection]:
-            for about, file in self._held.pop(key, []):
-                self._deliver(about, file)
+        self._holding.release(connection)
 
     @control
     def repeat(self, connection: str) -> None:
@@ -226,7 +227,4 @@ class GridOperators(Party):
 
     def _deliver(self, connection: str, file: writing.File) -> None:
         self._last[connection] = file
-        if (held := self._held.get(connection, self._held.get(None))) is not None:
-            held.append((connection, file))
-        else:
-            put(self.folders["inbox"], file.name, file.data)
+        self._holding.offer(connection, file)
