@@ -9,7 +9,7 @@ from contracts.connections import Attributes
 from gateway.agreements import store as agreements
 from gateway.connections import store as register
 from gateway.connections.rules import Fact
-from gateway.demo.chapters.settlement import YEAR, supply_a_year
+from gateway.demo.chapters.settlement import YEAR, pooling, supply_a_year
 from gateway.demo.story import Story
 from gateway.metering.intake import take
 from gateway.sandbox import billing, supplied
@@ -30,7 +30,7 @@ async def tell(story: Story) -> None:
     for agreement in examples:
         await billing.bill(stage, agreement.id, "2027-01")
     story.say("January's invoices, the first advances and the deposits are issued.")
-    await _correct(story, [agreement for agreement in examples if _pools(agreement)])
+    await _correct(story, pooling(examples))
     for agreement in examples:
         run = await billing.bill(stage, agreement.id, "2027-12")
         story.show(
@@ -42,10 +42,6 @@ async def tell(story: Story) -> None:
     story.show("A second run issues nothing.", again.invoices, 0)
     await _keep_invoices(story)
     await _keep_reports(story)
-
-
-def _pools(agreement: Agreement) -> bool:
-    return any(charge.rule in ("spot-residual", "self-supply") for charge in agreement.charges)
 
 
 async def _cluster_small_connections(story: Story, examples: list[Agreement]) -> None:

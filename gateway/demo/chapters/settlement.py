@@ -22,6 +22,11 @@ def _has(agreement: Agreement, rule: str) -> bool:
     return any(charge.rule == rule for charge in agreement.charges)
 
 
+def pooling(agreements: list[Agreement]) -> list[Agreement]:
+    """Those in which one site's usage moves the price of the others."""
+    return [a for a in agreements if _has(a, "spot-residual") or _has(a, "self-supply")]
+
+
 async def supply_a_year(story: Story) -> list[Agreement]:
     host, agreements = story.stage.host, []
     for text in examples().values():
@@ -41,9 +46,8 @@ async def tell(story: Story) -> None:
     for agreement in agreements:
         await _settled(story, agreement)
 
-    pooled = [a for a in agreements if _has(a, "spot-residual") or _has(a, "self-supply")]
     async with host.db.transaction() as tx:
-        sites = [supplied.sites_of(agreement)[-2] for agreement in pooled]
+        sites = [supplied.sites_of(agreement)[-2] for agreement in pooling(agreements)]
         await take(tx, [correction(site, date(2027, 2, 10), 40_000, tx.now) for site in sites])
     await story.at("2028-01-13 15:00")
     await _corrected(story, next(a for a in agreements if _has(a, "spot-residual")))

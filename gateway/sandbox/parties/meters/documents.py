@@ -6,7 +6,8 @@ from uuid import uuid4
 from adapters.edsn import soap
 from adapters.edsn.soap import Tree
 from contracts.calendars import end_of, start_of
-from gateway.sandbox.parties.meters.usage import Meter, kwh, quarters
+from contracts.metering import from_thousandths
+from gateway.sandbox.parties.meters.usage import Meter, quarters
 
 METERING_COMPANY = "8719999000053"
 _NOTIFICATION = "urn:nedu:measurements:data:measurementseriesnotification:2:standard"
@@ -21,13 +22,12 @@ def p4_answer(meter: Meter, day: date, reason: str, reference: str) -> Tree:
     }
     if code := meter.rejection or ("013" if day in meter.withheld else None):
         return {**asked, "P4Rejection": {"Rejection": {"RejectionCode": code}}}
+    first = start_of(day)
     if reason == "INT":
-        unit, positions = (
-            "WH",
-            [(at, str(meter.position_wh(at))) for at in [*quarters(day), end_of(day)]],
-        )
+        unit = "WH"
+        positions = [(at, str(meter.position_wh(at))) for at in [*quarters(day), end_of(day)]]
     else:
-        unit, positions = "KWH", [(start_of(day), str(kwh(meter.position_wh(start_of(day)))))]
+        unit, positions = "KWH", [(first, str(from_thousandths(meter.position_wh(first))))]
     readings: list[Tree] = [{"Reading": value, "ReadingDateTime": at} for at, value in positions]
     register: Tree = {"ID": "1.8.0", "MeasureUnit": unit, "P4Reading": readings}
     return {**asked, "P4EnergyMeter": {"ID": f"E{meter.connection[-8:]}", "P4Register": register}}
@@ -37,7 +37,7 @@ def notification(meter: Meter, day: date, head: Tree) -> bytes:
     points: list[Tree] = [
         {
             "position": position,
-            "quantity": str(kwh(meter.used_wh(start))),
+            "quantity": str(from_thousandths(meter.used_wh(start))),
             "origin": "MSR",
             "validationStatus": "VLD",
         }

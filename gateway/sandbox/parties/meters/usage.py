@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
-from decimal import Decimal
 from typing import Literal
 from zlib import crc32
 
@@ -17,10 +16,6 @@ _STEADY_WH = 200
 
 def quarters(day: date) -> list[datetime]:
     return [start_of(day) + n * QUARTER for n in range((end_of(day) - start_of(day)) // QUARTER)]
-
-
-def kwh(wh: int) -> Decimal:
-    return Decimal(wh).scaleb(-3)
 
 
 @dataclass

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Form, Header, HTTPException, Query
 
 from contracts.calendars import local_day
-from gateway.sandbox.parties.meters.usage import QUARTER, Company, Meter, kwh, quarters
+from contracts.metering import from_thousandths
+from gateway.sandbox.parties.meters.usage import QUARTER, Company, Meter, quarters
 
 SECRET = "sandbox-secret"
 FUDURA_KEY = "sandbox-key"
@@ -58,7 +59,7 @@ class WebApis:
         async def measurements(ean: str, year: int, month: int, day: int) -> list[Json]:
             good = {"origin": "Measured", "status": "Valid"}
             values = [
-                {"timestamp": int(end.timestamp()), "value": float(kwh(wh)), **good}
+                {"timestamp": int(end.timestamp()), "value": float(from_thousandths(wh)), **good}
                 for end, wh in self._used(ean, date(year, month, day))
             ]
             return [{"channelId": name, "Measurements": values} for name in ("10180", "16180")]
@@ -100,7 +101,7 @@ class WebApis:
         ) -> Json:
             days = range(min((local_day(to) - local_day(since)).days + 1, 40))
             values = [
-                {"value": str(kwh(wh)), "readingTimestamp": end, "isValid": True}
+                {"value": str(from_thousandths(wh)), "readingTimestamp": end, "isValid": True}
                 for n in days
                 for end, wh in self._used(point, local_day(since) + timedelta(days=n))
                 if since <= end <= to
