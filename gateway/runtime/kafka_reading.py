@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from time import monotonic
 from typing import Any
 
@@ -65,34 +65,30 @@ class Reading:
         Must not raise: FastStream would go on, and a later commit would pass these records.
         """
         until = monotonic() + _COMMIT_SECONDS
-        while first:
-            await self.hand_over(await self._batch(first))
-            first = await self._next(until - monotonic())
+        firsts = [first]
+        while firsts:
+            await self.hand_over(await self._batch(*firsts))
+            left = until - monotonic()
+            firsts = await self._fetch(most=1, seconds=left) if left > 0 else []
         await self.commit()
-
-    async def _next(self, seconds: float) -> Any:
-        if seconds > 0:
-            with suppress(TimeoutError), self._logging_errors():
-                async with asyncio.timeout(seconds):
-                    return await self.subscriber.consumer.getone()
-        return None
 
     async def _batch(self, first: Any) -> list[Any]:
         """Partition by partition: aiokafka drops what it took from one if another raises."""
-        client, batch = self.subscriber.consumer, [first]
-        own = TopicPartition(first.topic, first.partition)
-        for partition in (own, *client.assignment() - {own}):
+        batch, own = [first], TopicPartition(first.topic, first.partition)
+        for partition in (own, *self.subscriber.consumer.assignment() - {own}):
             if room := self.worker.consumer.batch_size - len(batch):
-                with self._logging_errors():
-                    batch += (await client.getmany(partition, max_records=room)).get(partition, [])
+                batch += await self._fetch(partition, most=room)
         return batch
 
-    @contextmanager
-    def _logging_errors(self) -> Iterator[None]:
+    async def _fetch(self, *partitions: TopicPartition, most: int, seconds: float = 0) -> list[Any]:
         try:
-            yield
-        except (KafkaError, ConsumerStoppedError) as error:
+            fetched = await self.subscriber.consumer.getmany(
+                *partitions, timeout_ms=1000 * seconds, max_records=most
+            )
+        except Exception as error:  # not only Kafka's own: decoding a record can raise anything
             log.warning("%s could not read: %s", self.worker.consumer.name, describe(error))
+            return []
+        return [record for records in fetched.values() for record in records]
 
     async def hand_over(self, batch: Sequence[Any]) -> None:
         subject = self.worker.consumer.message.topic.subject

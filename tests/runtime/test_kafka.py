@@ -6,7 +6,6 @@ from functools import partial
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.consumer.fetcher import FetchResult
-from aiokafka.errors import CorruptRecordException
 
 from contracts.supplier import SupplierAcknowledgement
 from gateway.app import build
@@ -77,7 +76,7 @@ async def test_a_partition_that_cannot_be_read_costs_no_other_its_records(
 
     def corrupt(fetched, most):
         if fetched._topic_partition.partition == 2:
-            raise CorruptRecordException
+            raise UnicodeError("a header's name is not UTF-8")
         return getall(fetched, most)
 
     monkeypatch.setattr(FetchResult, "getall", corrupt)
