@@ -13,7 +13,7 @@ from uuid import UUID
 
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse
-from jinja2 import Environment, FileSystemLoader, PrefixLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from pydantic import TypeAdapter
 
 from contracts.calendars import LOCAL
@@ -213,6 +213,11 @@ def _asset(name: str) -> str:
     return f"{ROOT}/static/{name}?v={digest[:10]}"
 
 
+def _at_each_use(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Or Jinja filters a constant once, when it compiles: in the first reader's language."""
+    return pass_context(lambda _context, *args, **kwargs: function(*args, **kwargs))
+
+
 @cache
 def environment() -> Environment:
     folders = {f.parent.name: FileSystemLoader(f) for f in texts.CONSOLE.glob("*/templates")}
@@ -224,7 +229,7 @@ def environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    env.filters.update(formats.FILTERS)
+    env.filters.update({name: _at_each_use(one) for name, one in formats.FILTERS.items()})
     env.globals.update(
         _=texts._, labels=texts.labels, here=_current.get, asset=_asset, url=link, zip=zip
     )
