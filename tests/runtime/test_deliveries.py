@@ -61,6 +61,29 @@ async def test_retry_after_holds_the_whole_destination(host):
     assert list(await claim(host)) == ["a1", "b1"]
 
 
+async def test_an_outage_leaves_a_person_few_of_the_calls_that_cannot_be_repeated(host):
+    async def go_on(outcome):
+        made = 0
+        while claims := await queue.claim(host.db.pool, "there", ONCE, 4):
+            for claimed in claims:
+                await finish(host, claimed, outcome, ONCE)
+            made += len(claims)
+        return made
+
+    await record(host, *(chr(0x100 + lane) for lane in range(60)))
+    await host.db.pool.execute(
+        "UPDATE destinations SET failing_since = business_now() - '5m'::interval"
+    )
+    outage = Outcome("unknown", "HTTP 503")
+    assert await go_on(outage) == 12
+    await later(host, minutes=4)
+    assert await go_on(outage) == 0
+    await later(host, hours=1)
+    assert await go_on(outage) == 4
+    await later(host, minutes=16)
+    assert await go_on(Outcome("done")) == 44
+
+
 async def test_it_gives_up_after_four_days_and_then_waits_for_a_person(host):
     await record(host, "a1", "a2")
     tries = 0

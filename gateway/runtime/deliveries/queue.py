@@ -60,6 +60,13 @@ _FAILING = """
     UPDATE destinations SET failing_since = coalesce(failing_since, $2), last_error = $3,
         not_before = greatest(not_before, $4)
     WHERE name = $1"""
+# Each unknown outcome is work for a person, so an outage must not be fed the whole queue.
+# After ten in a row the destination rests for as long as it has been failing.
+_BRAKE = """
+    UPDATE destinations d SET not_before = greatest(not_before, $2::timestamptz + least(
+        greatest($2 - failing_since, interval '1 second'), interval '15 minutes'))
+    WHERE name = $1 AND 10 <= (SELECT count(*) FROM deliveries WHERE destination = $1
+        AND finished_at IS NULL AND state = 'unknown' AND next_at > d.failing_since)"""
 # Once a destination answers again, what was backing off need not wait out its delay.
 _RECOVERED = """
     WITH recovered AS (
@@ -131,6 +138,8 @@ async def record(tx: Tx, sender: Sender, claim: Claim, outcome: Outcome) -> None
     next_at = max(asked, tx.now + back_off(failures))
     if outcome.result != "refused":
         tx.later(_FAILING, delivery.destination, tx.now, detail, asked)
+    if state == "unknown":
+        tx.later_once(_BRAKE, delivery.destination, tx.now)
     changed = await tx.db.fetchval(_NOT_DONE, *key, state, next_at, detail, tx.now)
     if changed and state != "pending":
         tx.emit(DeliveryStuck.model_validate(vars(delivery) | {"state": state, "detail": detail}))
