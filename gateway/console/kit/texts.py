@@ -73,6 +73,7 @@ def translated_message(message: str) -> str:
 @cache
 def _pattern(text: str) -> re.Pattern[str]:
     pattern = re.escape(text).replace(r"\{count\}", r"(?P<count>\d+)")
+    pattern = re.sub(r"\\{(days|cause)\\}", r"(?P<\1>.+?)", pattern)  # these have any length
     return re.compile(re.sub(r"\\{(\w+)\\}", r"(?P<\1>.{1,200}?)", pattern))
 
 
