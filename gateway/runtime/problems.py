@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from contracts.base import Model, Problem, problems_of
 from gateway.runtime.errors import OUTAGES, Refused, describe, is_outage, storable
@@ -84,6 +85,10 @@ def answer_with_problems(app: FastAPI) -> None:
         log.warning("a request must come again: %s", describe(error))
         return as_problem(error)
 
+    async def answer_nobody(request: Request, error: Exception) -> Response:
+        return Response(status_code=400)
+
+    app.add_exception_handler(ClientDisconnect, answer_nobody)
     # What only the handler of `Exception` takes is raised again, and logged with its whole trace.
     for outage in (*OUTAGES, OSError, asyncpg.InterfaceError):
         app.add_exception_handler(outage, answer_an_outage)
