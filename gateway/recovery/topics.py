@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
@@ -52,11 +52,8 @@ class _KafkaTopics(Topics):
             reader.seek(partition, first)
             reader.resume(partition)
             while await reader.position(partition) < ends[partition]:
-                async with asyncio.timeout(_SILENCE_SECONDS):
-                    raws = [await reader.getone(partition)]
-                raws += (await reader.getmany(partition, max_records=500)).get(partition, [])
                 batch = []
-                for raw in raws:
+                for raw in await self._next(partition):
                     place = f"{raw.topic}:{raw.partition}:{raw.offset}"
                     record = from_kafka(
                         kind.topic.subject, place, raw.timestamp, raw.value, raw.headers
@@ -65,6 +62,18 @@ class _KafkaTopics(Topics):
                         batch.append((kind.model_validate_json(record.value), record))
                 yield batch
             reader.pause(partition)
+
+    async def _next(self, partition: TopicPartition) -> list[Any]:
+        try:
+            async with asyncio.timeout(_SILENCE_SECONDS):
+                first = await self._reader.getone(partition)
+            more = await self._reader.getmany(partition, max_records=500)
+        except ValueError as error:
+            raise Refused(
+                f"{partition.topic} has a record in partition {partition.partition} that cannot be "
+                f"decoded ({describe(error)}). Delete the records up to it with Kafka's tools"
+            ) from None
+        return [first, *more.get(partition, [])]
 
     async def rewind(self, consumer: AnyConsumer) -> None:
         partitions = self.partitions(consumer.message)

@@ -13,6 +13,7 @@ from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 from faststream.kafka import Topic as KafkaTopic
 from faststream.message import StreamMessage
+from prometheus_client import Counter
 
 from gateway.runtime.consuming import Worker
 from gateway.runtime.errors import describe
@@ -20,6 +21,7 @@ from gateway.runtime.kafka_admin import Cluster
 from gateway.runtime.records import from_kafka
 
 log = logging.getLogger(__name__)
+STALLS = Counter("marktpoort_consumer_stalls", "Restarts for a partition not read", ["consumer"])
 
 _COMMIT_SECONDS = 0.25
 """A commit costs as much as a small batch, so a busy consumer commits only this often."""
@@ -58,6 +60,11 @@ class Reading:
             await self._take(first)
 
         self.subscriber(take)
+        self.subscriber.get_msg = self._first
+
+    async def _first(self, _client: Any) -> Any:
+        """In place of FastStream's own wait, which retries a failed read at once and silently."""
+        return next(iter(await self._fetch(most=1, seconds=60)), None)
 
     async def _take(self, first: Any) -> None:
         """Handle what comes for a short while, and then commit the offsets.
@@ -87,6 +94,7 @@ class Reading:
             )
         except Exception as error:  # not only Kafka's own: decoding a record can raise anything
             log.warning("%s could not read: %s", self.worker.consumer.name, describe(error))
+            await asyncio.sleep(1)
             return []
         return [record for records in fetched.values() for record in records]
 
@@ -149,9 +157,10 @@ async def watch(cluster: Cluster, readings: Sequence[Reading]) -> None:
             if (span := spans.get(partition)) and position < span.stop
         ]
         looks = {place: looks.get(place, 0) + 1 for place in behind}
-        for (name, partition, _), count in looks.items():
+        for (name, partition, position), count in looks.items():
             if count == _LOOKS:
-                raise Stalled(f"{name} does not read partition {partition.partition}")
+                STALLS.labels(name).inc()
+                raise Stalled(f"{name} does not read partition {partition.partition} at {position}")
 
 
 async def _unparsed(record: Any) -> StreamMessage[Any]:

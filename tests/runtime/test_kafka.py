@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.consumer.fetcher import PartitionRecords
 
 from contracts.supplier import SupplierAcknowledgement
 from gateway.app import build
@@ -70,16 +70,16 @@ async def test_a_batch_that_outlasts_two_rebalances_does_not_set_its_group_back(
 
 
 async def test_a_partition_that_cannot_be_read_costs_no_other_its_records(
-    env, on_kafka, monkeypatch
+    env, on_kafka, monkeypatch, caplog
 ):
-    getall = FetchResult.getall
+    decode = PartitionRecords._consumer_record
 
-    def corrupt(fetched, most):
-        if fetched._topic_partition.partition == 2:
+    def failing(records, partition, record):
+        if partition.partition == 2:
             raise UnicodeError("a header's name is not UTF-8")
-        return getall(fetched, most)
+        return decode(records, partition, record)
 
-    monkeypatch.setattr(FetchResult, "getall", corrupt)
+    monkeypatch.setattr(PartitionRecords, "_consumer_record", failing)
     cluster = Cluster(build(env | on_kafka | {"MARKTPOORT_KAFKA_PARTITIONS": "3"}))
     worker, started = SlowWorker(), asyncio.Event()
     consuming = asyncio.create_task(KafkaBus(cluster, [worker]).consume(started))
@@ -94,13 +94,15 @@ async def test_a_partition_that_cannot_be_read_costs_no_other_its_records(
                 await worker.holding.wait()
                 await asyncio.sleep(0.5)  # so that they are fetched in this order
         worker.let_go.set()
-        await eventually(lambda: asyncio.sleep(0, len(worker.taken) >= 6), 20)
+        await eventually(lambda: asyncio.sleep(0, len(worker.taken) >= 4), 30)
+        caplog.clear()
+        await eventually(lambda: asyncio.sleep(0, "slow could not read: Unicode" in caplog.text))
     finally:
         worker.let_go.set()
         consuming.cancel()
         await asyncio.wait([consuming])
 
-    assert len({record.id for record in worker.taken}) == 6
+    assert len({record.id for record in worker.taken}) == 4
 
 
 async def test_a_cancellation_while_a_client_closes_is_not_lost(env, on_kafka, monkeypatch):

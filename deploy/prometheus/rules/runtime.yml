@@ -55,10 +55,11 @@ groups:
         expr: >-
           max by (consumer) (marktpoort_consumer_lag) > 0
           unless sum by (consumer) (rate(marktpoort_messages_consumed_total[5m])) > 0
+          or sum by (consumer) (rate(marktpoort_consumer_stalls_total[5m])) > 0
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.consumer }} has messages waiting and handles none."
+          summary: "{{ $labels.consumer }} has messages waiting that it does not handle."
           runbook: docs/runbooks/runtime.md#consumerstalled
 
       - alert: ConsumerBehind

@@ -73,6 +73,8 @@ tests:
       - {series: 'marktpoort_messages_consumed_total{consumer="frozen"}', values: 70x40}
       - {series: 'marktpoort_consumer_lag{consumer="never-ran"}', values: 1x40}
       - {series: 'marktpoort_consumer_lag{consumer="idle"}', values: 0x40}
+      - {series: 'marktpoort_consumer_stalls_total{consumer="blocked"}', values: 0+1x40}
+      - {series: 'marktpoort_consumer_stalls_total{consumer="restarted"}', values: 0x25 1x15}
     promql_expr_test:
       - eval_time: 9m
         expr: &consumers count by (alertname, consumer) (ALERTS{alertstate="firing", consumer!=""})
@@ -81,6 +83,7 @@ tests:
         expr: *consumers
         exp_samples:
           - {labels: '{alertname="ConsumerBehind", consumer="busy"}', value: 1}
+          - {labels: '{alertname="ConsumerStalled", consumer="blocked"}', value: 1}
           - {labels: '{alertname="ConsumerStalled", consumer="frozen"}', value: 1}
           - {labels: '{alertname="ConsumerStalled", consumer="never-ran"}', value: 1}
 
