@@ -60,9 +60,9 @@ class Reading:
             await self._take(first)
 
         self.subscriber(take)
-        self.subscriber.get_msg = self._first
+        self.subscriber.get_msg = self._first  # type: ignore[method-assign]
 
-    async def _first(self, _client: Any) -> Any:
+    async def _first(self, consumer: Any) -> Any:
         """In place of FastStream's own wait, which retries a failed read at once and silently."""
         return next(iter(await self._fetch(most=1, seconds=60)), None)
 
