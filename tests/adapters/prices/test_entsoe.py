@@ -117,7 +117,7 @@ def test_identical_series_merge_and_contradicting_prices_become_unknown():
         (document(series({1: 5})).replace("A44", "A25"), "prices are type A44"),
         (document(series({1: 5}))[:-40], "not well-formed"),
         ('<!DOCTYPE a [<!ENTITY b "5">]>' + document(series({1: "&b;"})), "entities"),
-        (document("<a>" * 5000 + "</a>" * 5000), "not well-formed"),
+        (document("<a>" * 5000 + "</a>" * 5000), "nests deeper than the limit of 256"),
     ],
     ids=lambda value: value[:30] if len(value) < 50 else "",
 )
