@@ -42,6 +42,11 @@ def read_notification(message: Element) -> MeterFile:
     if (product := required(body, "product")) != _ELECTRICITY:
         raise Unreadable(f"the product is {product[:20]}; only electricity (023) is read")
     start, end = (instant(body, f"DateAndOrTime/{edge}DateTime") for edge in ("start", "end"))
+    if end <= start:
+        raise Unreadable(
+            f"line {body.sourceline}: the period ends at {end.isoformat()}, "
+            f"which is not after its start at {start.isoformat()}"
+        )
     series, notes = [], []
     for detail in find_all(body, "Detail_Series"):
         if (identification := required(detail, "Product/identification")) == _ACTIVE_ENERGY:
@@ -75,14 +80,16 @@ def _series(detail: Element, start: datetime, end: datetime) -> Series:
     step = timedelta(minutes=_RESOLUTIONS[resolution])
     points = []
     for point in find_all(detail, "Point"):
-        position = int(number(required(point, "position")))
+        position = number(required(point, "position"))
+        if position != int(position):
+            raise Unreadable(f"position {position:f} is not a whole number")
         if not 1 <= position <= (end - start) / step:
             raise Unreadable(
                 f"position {position} lies outside the period, "
                 f"which has {(end - start) / step:g} intervals"
             )
         value = thousandths(number(required(point, "quantity")))
-        points.append(Point(start + (position - 1) * step, value, _quality(point)))
+        points.append(Point(start + (int(position) - 1) * step, value, _quality(point)))
     what = Measured(direction=DIRECTIONS[flow])
     return series_of(what, _RESOLUTIONS[resolution], points, start, end)
 

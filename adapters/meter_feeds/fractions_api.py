@@ -37,7 +37,7 @@ class _Reply(Model):
 def read_reply(reply: bytes, *, dynamic: bool) -> list[ProfileFractions]:
     profiles = []
     for series in parse(_Reply, reply).series:
-        with place(f"{series.category} on {series.day}"):
+        with place(f"{series.category[:40]} on {series.day}"):
             count = (end_of(series.day) - start_of(series.day)) // timedelta(minutes=15)
             points = sorted(series.points, key=lambda point: point.pos)
             if [point.pos for point in points] != list(range(1, count + 1)):

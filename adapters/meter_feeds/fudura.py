@@ -11,7 +11,7 @@ from pydantic.alias_generators import to_camel
 from adapters.files import Unreadable
 from adapters.meter_feeds.settings import FuduraSettings, WebFeedSettings
 from adapters.meter_feeds.values import Point, place, series_of
-from adapters.meter_feeds.web import Fetched, Web, measured, parse
+from adapters.meter_feeds.web import Fetched, Web, measured, parse, storable
 from contracts.base import Instant, Model
 from contracts.calendars import end_of, start_of
 from contracts.metering import MEASURED, PROVISIONAL, SUBSTITUTE, Measured, thousandths
@@ -19,7 +19,7 @@ from contracts.metering import MEASURED, PROVISIONAL, SUBSTITUTE, Measured, thou
 _UNITS = {("Electricity", "kWh"): "electricity", ("Gas", "m3"): "gas"}
 _DIRECTIONS = {"Consumption": "offtake", "Production": "feed-in"}
 _INTERVALS = {"00:05:00": 5, "00:15:00": 15, "00:30:00": 30, "01:00:00": 60}
-_MAX_PAGES = 50
+MAX_PAGES = 50
 
 
 class _Reply(Model):
@@ -89,8 +89,10 @@ class Fudura:
         await self._web.aclose()
 
     async def subjects(self) -> list[str]:
-        listed = parse(_Eans, await self._get("/meteringpoints")).eans
-        self._points, self._channels = {one.ean: one.metering_points for one in listed}, {}
+        with place("the list of connections"):
+            listed = parse(_Eans, await self._get("/meteringpoints")).eans
+        self._points = storable({one.ean: one.metering_points for one in listed})
+        self._channels = {}
         return list(self._points)
 
     async def day(self, subject: str, day: date) -> Fetched:
@@ -118,9 +120,12 @@ class Fudura:
             found = []
             for point in self._points[connection]:
                 base = f"/meteringpoints/{quote(point, '')}/channels"
-                for name in parse(_Channels, await self._get(base)).channels:
+                with place(f"the channels of metering point {quote(point, '')}"):
+                    names = parse(_Channels, await self._get(base)).channels
+                for name in names:
                     path = f"{base}/{quote(name, '')}"
-                    channel = parse(_Channel, await self._get(path))
+                    with place(f"channel {quote(name, '')}"):
+                        channel = parse(_Channel, await self._get(path))
                     if (what := channel.measures()) and channel.interval:
                         found.append((path, what, _INTERVALS[channel.interval]))
             self._channels[connection] = found
@@ -128,14 +133,14 @@ class Fudura:
 
     async def _values(self, path: str, query: dict[str, str], replies: list[bytes]) -> list[_Value]:
         values = []
-        for _ in range(_MAX_PAGES):
+        for _ in range(MAX_PAGES):
             replies.append(await self._get(path, query))
             page = parse(_Page, replies[-1])
             values += page.telemetry
             if not page.continuation_token:
                 return values
             query = query | {"continuationToken": page.continuation_token}
-        raise Unreadable(f"one day takes more than {_MAX_PAGES} pages")
+        raise Unreadable(f"one day takes more than {MAX_PAGES} pages")
 
     async def _get(self, path: str, query: dict[str, str] | None = None) -> bytes:
         params = {"customerId": self._account.customer_id, **(query or {})}

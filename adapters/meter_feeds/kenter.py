@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, RootModel
 from adapters.feeds import FeedUnavailable
 from adapters.meter_feeds.settings import KenterSettings, WebFeedSettings
 from adapters.meter_feeds.values import Point, place, series_of
-from adapters.meter_feeds.web import Fetched, Web, measured, parse
+from adapters.meter_feeds.web import Fetched, Web, measured, parse, storable
 from contracts.base import Model
 from contracts.calendars import end_of, start_of
 from contracts.identifiers import Direction
@@ -91,8 +91,9 @@ class Kenter:
         await self._web.aclose()
 
     async def subjects(self) -> list[str]:
-        listed = parse(RootModel[list[_Connection]], await self._get("/meters")).root
-        self._points = {one.id: [point.id for point in one.points] for one in listed}
+        with place("the list of connections"):
+            listed = parse(RootModel[list[_Connection]], await self._get("/meters")).root
+        self._points = storable({one.id: [point.id for point in one.points] for one in listed})
         return list(self._points)
 
     async def day(self, subject: str, day: date) -> Fetched:

@@ -62,7 +62,11 @@ def read_results(message: Element) -> MeterFile:
     answers = read_answers(message)
     return MeterFile(
         [answer.data for answer in answers if answer.data],
-        problems=[Problem(message=f"{a.connection}: {a.problem}") for a in answers if a.problem],
+        problems=[
+            Problem(message=f"{a.connection[:40] or 'no EANID'}: {a.problem}")
+            for a in answers
+            if a.problem
+        ],
     )
 
 
@@ -76,7 +80,7 @@ def _answer(point: Element, source_time: datetime | None) -> Answer:
             if lasting := next((code for code in codes if code in _LASTING_REJECTIONS), None):
                 why = f"{_LASTING_REJECTIONS[lasting]} (code {lasting})"
                 return Answer(connection, day, reason, "refused", problem=why)
-            why = f"no data just now (code {', '.join(codes)})"
+            why = f"no data just now (code {', '.join(codes)[:80]})"
             return Answer(connection, day, reason, "failed", problem=why)
         with place(f"line {point.sourceline}"):
             readings = _readings(point)
@@ -156,8 +160,10 @@ def _totals(readings: list[Reading]) -> list[tuple[datetime, int]]:
     wanted = {"total"} if "total" in tariffs else tariffs
     at: dict[datetime, dict[str, int]] = defaultdict(dict)
     for reading in readings:
-        if reading.tariff in wanted:
-            at[reading.at][reading.tariff] = reading.value
+        if reading.tariff not in wanted:
+            continue
+        if at[reading.at].setdefault(reading.tariff, reading.value) != reading.value:
+            raise Unreadable(f"a counter has two different positions at {reading.at.isoformat()}")
     return sorted((when, sum(by.values())) for when, by in at.items() if len(by) == len(wanted))
 
 
@@ -167,7 +173,8 @@ def _differences(positions: list[tuple[datetime, int]], minutes: int) -> list[Po
     for (start, before), (end, after) in pairwise(positions):
         count, rest = divmod(end - start, step)
         if rest:
-            raise Unreadable(f"{end.isoformat()} is not on a {minutes}-minute boundary")
+            off = start if start.timestamp() % step.total_seconds() else end
+            raise Unreadable(f"{off.isoformat()} is not on a {minutes}-minute boundary")
         used, quality = after - before, MEASURED if count == 1 else DIVIDED
         points += [
             Point(start + n * step, used * (n + 1) // count - used * n // count, quality)

@@ -3,20 +3,21 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from adapters.edsn import soap
 from adapters.files import Unreadable
-from contracts.base import problems_of
+from contracts.base import Instant, problems_of
 from contracts.identifiers import Direction
 from contracts.metering import MAX_VALUES, MISSING, Measured, Series
 
 DIRECTIONS: dict[str, Direction] = {"E17": "offtake", "E18": "feed-in"}
 _NUMBER = re.compile(r"[+-]?([0-9]{1,15}(\.[0-9]{0,20})?|\.[0-9]{1,20})")
+_INSTANT: TypeAdapter[datetime] = TypeAdapter(Instant)
 
 
 class Point(NamedTuple):
@@ -28,10 +29,13 @@ class Point(NamedTuple):
 @contextmanager
 def place(where: str) -> Iterator[None]:
     """Whatever the contracts refuse in here is `Unreadable`, at this place."""
+    where = where[:120]
     try:
         yield
     except ValidationError as error:
         raise Unreadable(f"{where}: {problems_of(error)[0]}") from None
+    except OverflowError:
+        raise Unreadable(f"{where}: a date or a number is out of range") from None
     except (ValueError, ArithmeticError) as error:
         raise Unreadable(f"{where}: {error}") from None
 
@@ -44,11 +48,14 @@ def number(text: str) -> Decimal:
 
 def instant(element: soap.Element, path: str) -> datetime:
     written = soap.required(element, path)
-    with place(f"line {element.sourceline}"):
-        moment = datetime.fromisoformat(written)
+    with place(f"line {element.sourceline}: {path} {written[:40]!r}"):
+        try:
+            moment = datetime.fromisoformat(written)
+        except ValueError:
+            raise Unreadable("it is no date and time") from None
         if moment.tzinfo is None:
-            raise ValueError(f"{written} has no offset, so it is ambiguous when clocks change")
-        return moment.astimezone(UTC)
+            raise Unreadable("it has no offset, so it is ambiguous when clocks change")
+        return _INSTANT.validate_python(moment)
 
 
 def created(message: soap.Element) -> datetime | None:

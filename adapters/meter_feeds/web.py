@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from adapters.feeds import Answer, FeedClient, FeedUnavailable
 from adapters.files import Unreadable
 from adapters.meter_feeds.settings import WebFeedSettings
+from adapters.meter_feeds.values import place
 from contracts.base import problems_of
 from contracts.metering import MeterData, ProfileFractions, Series
 
@@ -45,8 +46,16 @@ def measured(sender: str, connection: str, replies: list[bytes], series: list[Se
         raise Unreadable("several channels give the same direction, and none says which is billed")
     if not series:
         return Fetched(replies, [], whole=False)
-    data = MeterData(connection=connection, source="metering-company", sender=sender, series=series)
+    with place("the list of connections"):
+        data = MeterData(
+            connection=connection, source="metering-company", sender=sender, series=series
+        )
     return Fetched(replies, [data], all(set(one.quality or "") <= set("MS") for one in series))
+
+
+def storable(listed: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Without names that hold a control character: we supply none, and the database takes none."""
+    return {connection: points for connection, points in listed.items() if connection.isprintable()}
 
 
 def parse(model: type[M], reply: bytes) -> M:

@@ -11,6 +11,7 @@ from adapters.files import Source, Unreadable
 from adapters.meter_feeds import allocatie
 from adapters.meter_feeds.p4_results import read_answers
 from adapters.reading import read
+from contracts.calendars import start_of
 from gateway.sandbox.parties.meters import documents
 from gateway.sandbox.parties.meters.usage import Meter
 from tests.adapters.edsn.orders import EAN, ean
@@ -60,12 +61,18 @@ def test_an_absent_allocatie_point_is_a_gap_and_shifts_nothing():
     [
         (b"<position>96<", b"<position>97<", "position 97 lies outside the period"),
         (b"<position>96<", b"<position>95<", "two different values"),
+        (b"<position>96<", b"<position>96.5<", "position 96.5 is not a whole number"),
+        (b"<endDateTime>2027", b"<endDateTime>2026", "ends at 2026-06-01T22.* not after its start"),
+        (b"<endDateTime>2027", b"<endDateTime>9999", "endDateTime '9999-.* between 1990 and 2199"),
+        (b"<endDateTime>2027", b"<endDateTime>soon", "endDateTime 'soon-.* is no date and time"),
+        (b"</Point>", b"</%b>" % (b"x" * 3000), "mismatch: Point line 1 and x{60}…, line 1, col"),
         (b"KWH", b"MWH", "MWH"),
         (b"+00:00</startDateTime>", b"</startDateTime>", "has no offset"),
         (b"<quantity>", b"<quantity>1e999", "is not a number"),
         (EAN.encode(), b"871687400001234567", "check digit"),
         (b"<soap:Envelope", b'<!DOCTYPE x [<!ENTITY a "b">]><soap:Envelope', "document type"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_bad_allocatie_message_is_refused_with_its_cause(old, new, cause):
     with pytest.raises(Unreadable, match=cause):
@@ -135,6 +142,20 @@ def test_a_day_that_lacks_its_last_hour_is_not_whole(quarters, state):
     assert read_answers(soap.payload(reply))[0].state == state
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"T22:15:00", b"T22:00:00", "two different positions at 2027-05-31T22:00:00"),
+        (b"T22:00:00", b"T22:01:00", "2027-05-31T22:01:00+00:00 is not on a 15-minute boundary"),
+        (b"T22:30:00", b"T22:31:00", "2027-05-31T22:31:00+00:00 is not on a 15-minute boundary"),
+    ],
+)
+def test_a_p4_position_at_a_wrong_time_is_named(old, new, cause):
+    reply = p4_reply("INT", meter("A", n180=[1, 2, 3]))
+    found = content(reply.replace(old + b"+00:00</Reading", new + b"+00:00</Reading"))
+    assert not found.messages and cause in found.problems[0].message
+
+
 def test_a_rejected_meter_does_not_hold_up_the_others():
     off = Meter(ean(2), "p4", rejection="038")
     found = p4("DAY", meter("A", n180=[1]), others=[documents.p4_answer(off, JUNE, "DAY", "2")])
@@ -172,6 +193,51 @@ def test_a_settled_gas_volume_comes_with_both_its_readings():
     assert (quantity.value, quantity.quality) == (510_000, "S")
     assert quantity.end == datetime(2027, 6, 1, 4, tzinfo=UTC)
     assert "check digit" in problem.message
+
+
+def settled(product="ELK", **register):
+    counter = {"MeasureUnit": "KWH", "Reading": positions(1)} | register
+    point = {"EANID": EAN, "ProductType": product, "Portaal_EnergyMeter": {"Register": counter}}
+    return content(
+        soap.envelope("MeterReadingExchangeResponse", HEAD, {"Portaal_MeteringPoint": point})
+    )
+
+
+def positions(*months, year=2027):
+    return [{"Reading": 100 * month, "ReadingDate": date(year, month, 1)} for month in months]
+
+
+def test_a_settled_volume_counts_once_and_between_its_own_readings():
+    [data] = settled(Reading=positions(1, 2)).messages
+    assert ([r.value for r in data.readings], data.quantities) == ([100_000, 200_000], [])
+    volumes = [
+        {"Volume": 200, "Reading": positions(2, 3, 4)},
+        {"Volume": 100, "Reading": positions(5, 4)},
+    ]
+    [data] = settled(Volume=volumes).messages
+    assert [(q.start, q.end, q.value) for q in data.quantities] == [
+        (start_of(date(2027, 2, 1)), start_of(date(2027, 4, 1)), 200_000),
+        (start_of(date(2027, 4, 1)), start_of(date(2027, 5, 1)), 100_000),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"product": "GAZ"}, "ProductType 'GAZ' is not ELK or GAS"),
+        ({"product": "GAS"}, "MeasureUnit 'KWH' is not MTQ or M3N"),
+        ({"MeasureUnit": "WH"}, "MeasureUnit 'WH' is not KWH"),
+        ({"TariffType": "H"}, "TariffType 'H' is not T or N or L"),
+        (
+            {"Reading": positions(1, year=1)},
+            "ReadingDate 0001-01-01: must lie between 1990 and 2199",
+        ),
+    ],
+)
+def test_a_settled_reading_is_not_guessed_at(given, cause):
+    found = settled(**given)
+    assert not found.messages
+    assert [problem.message for problem in found.problems] == [f"connection {EAN}: line 1: {cause}"]
 
 
 @needs_shared

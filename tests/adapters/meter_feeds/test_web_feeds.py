@@ -14,7 +14,7 @@ from adapters.meter_feeds.settings import FractionsSettings, FuduraSettings, Ken
 from contracts.calendars import start_of
 from contracts.settings import SettingsError
 from gateway.sandbox.parties.meters import Meters
-from gateway.sandbox.parties.meters.usage import quarters
+from gateway.sandbox.parties.meters.usage import Meter, quarters
 from gateway.sandbox.server import Sandbox
 from tests.adapters.edsn.orders import EAN
 
@@ -62,6 +62,20 @@ async def test_each_value_lands_in_its_own_quarter_also_when_clocks_change(
     meters.withhold(EAN, JUNE)
     fetched = await feed.day(EAN, JUNE)
     assert (fetched.messages, fetched.whole) == ([], False)
+
+
+@pytest.mark.parametrize("company", ["kenter", "fudura"])
+async def test_a_listed_connection_that_is_no_ean_holds_up_no_other(
+    meters, connect, company, monkeypatch
+):
+    mistyped = "871687400001234567"
+    listed = {name: Meter(name, company) for name in (EAN, mistyped, "87\0")}
+    monkeypatch.setattr(meters._apis, "_meters", listed)
+    feed = connect(company)
+    assert await feed.subjects() == [EAN, mistyped]
+    with pytest.raises(Unreadable, match=f"list of connections: .*{mistyped}.*check digit"):
+        await feed.day(mistyped, JUNE)
+    assert (await feed.day(EAN, JUNE)).whole
 
 
 async def test_kenter_signs_in_again_and_never_tells_its_secret(meters, connect):
