@@ -4,11 +4,12 @@ import io
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from decimal import Decimal
 from typing import BinaryIO, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 import gateway
 from contracts.base import Model, problems_of
@@ -21,6 +22,8 @@ M = TypeVar("M", bound=Model)
 
 MAX_BYTES = 512 * 2**20
 """Of one unpacked file."""
+MAX_DIGITS = 100
+"""Of a number, before the point and after it. An exponent can ask for a billion in a few bytes."""
 
 _README = """{agreement} {period}, version {version}
 
@@ -64,10 +67,46 @@ def _member(archive: zipfile.ZipFile, name: str, model: type[M]) -> M:
         raise BadBundle(f"a bundle holds one {name}, but this holds {len(found)}")
     if found[0].file_size > MAX_BYTES:
         raise BadBundle(f"{name} is larger than {MAX_BYTES // 2**20} MiB")
+    # An archive may lie about a size, and only these two methods stop unpacking where told to.
+    if found[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise BadBundle(f"{name} is compressed in another way than Deflate; zip it again")
+    with archive.open(found[0]) as member:
+        data = member.read(found[0].file_size + 1)
     try:
-        return model.model_validate_json(archive.read(found[0]).removeprefix(b"\xef\xbb\xbf"))
+        content = model.model_validate_json(data.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
-        raise BadBundle(f"{name}: {problems_of(error)[0]}") from None
+        problem = problems_of(error)[0]
+        raise BadBundle(_at(name, problem.field, problem.message)) from None
+    if field := _overlong_number(content):
+        cause = f"has more than {MAX_DIGITS} digits before or after the point, which is the limit"
+        raise BadBundle(_at(name, ".".join(map(str, field)), cause))
+    return content
+
+
+def _at(name: str, field: str | None, cause: str) -> str:
+    return f"{name}: {field[:120]}: {cause[:300]}" if field else f"{name}: {cause[:300]}"
+
+
+def _overlong_number(value: object) -> list[object] | None:
+    """The path to the first one."""
+    parts: Iterable[tuple[object, object]]
+    if isinstance(value, Decimal):
+        before, after = value.adjusted() + 1, -int(value.as_tuple().exponent)
+        return [] if max(before, after) > MAX_DIGITS else None
+    if isinstance(value, list | tuple):
+        parts = enumerate(value)
+    elif isinstance(value, dict):
+        parts = value.items()
+    elif isinstance(value, BaseModel):
+        parts = vars(value).items()
+    elif is_dataclass(value):
+        parts = ((field.name, getattr(value, field.name)) for field in fields(value))
+    else:
+        return None
+    for key, part in parts:
+        if (path := _overlong_number(part)) is not None:
+            return [key, *path]
+    return None
 
 
 def unpack(file: BinaryIO) -> tuple[Statement, Snapshot]:
@@ -75,8 +114,12 @@ def unpack(file: BinaryIO) -> tuple[Statement, Snapshot]:
         with zipfile.ZipFile(file) as archive:
             statement = _member(archive, "statement.json", Statement)
             return statement, _member(archive, "inputs.json", Snapshot)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-        raise BadBundle(f"this is not a readable zip file: {error}") from None
+    except BadBundle:
+        raise
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, OSError) as error:
+        raise BadBundle(f"this is not a readable zip file: {str(error)[:200]}") from None
+    except (ValueError, OverflowError, EOFError):
+        raise BadBundle("this is not a readable zip file: it is damaged or cut short") from None
 
 
 @dataclass(frozen=True)
@@ -111,6 +154,10 @@ def verify(file: BinaryIO) -> Verdict:
     statement, snapshot = unpack(file)
     try:
         again = settle(snapshot)
-    except (ValueError, LookupError, ArithmeticError) as error:
-        raise BadBundle(f"the inputs do not fit together: {error}") from None
+    except (ValueError, LookupError) as error:
+        raise BadBundle(f"the inputs do not fit together: {str(error)[:300]}") from None
+    except ArithmeticError:
+        raise BadBundle(
+            "the inputs do not fit together: a number or date is out of range, or a divisor is zero"
+        ) from None
     return Verdict(statement, again, list(_differences(statement, again)))
