@@ -104,10 +104,8 @@ def kind_of(cell: Cell) -> Kind:
 
 
 def blocks_of(sheet: Sheet) -> list[Block]:
-    """None where the sheet has no column of dates."""
-    if sheet.width > MAX_COLUMNS:
-        return []
-    kinds = [column_kind(sheet.rows, index) for index in range(sheet.width)]
+    """None where the sheet has no column of dates. Columns past `MAX_COLUMNS` are not looked at."""
+    kinds = [column_kind(sheet.rows, index) for index in range(min(sheet.width, MAX_COLUMNS))]
     if not set(kinds) & set(DATED):
         return []
     groups = _side_by_side(kinds)

@@ -1,7 +1,7 @@
 """Load profiles in CSV or a workbook. What the file does not tell, an option must."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import time
 from decimal import Decimal
@@ -23,13 +23,14 @@ from adapters.load_profiles.channels import (
     unit_of,
 )
 from adapters.load_profiles.clock import MINUTE
-from adapters.load_profiles.layout import TIMED, Block, Column, blocks_of
+from adapters.load_profiles.layout import MAX_COLUMNS, TIMED, Block, Column, blocks_of
 from adapters.load_profiles.times import Interval, Stamped, Times
 from adapters.load_profiles.words import Label, WrittenUnit, quality_of
 from adapters.meter_files import Curve, MeterFile
 from adapters.tables import (
     DecimalMark,
     Row,
+    Sheet,
     fold,
     parse_decimal,
     read_sheets,
@@ -54,20 +55,50 @@ class _Key(NamedTuple):
 def read_load_profile(source: Source) -> MeterFile | None:
     reading = _Reading(source.options)
     curves: list[Curve] = []
+    too_wide: list[str] = []
     for sheet in read_sheets(source):
-        for block in [] if sheet.hidden else blocks_of(sheet):
+        if sheet.hidden:
+            continue
+        if sheet.width > MAX_COLUMNS:
+            if any(_looks_like_a_profile(block, source.options) for block in blocks_of(sheet)):
+                too_wide.append(_why_too_wide(sheet))
+            continue
+        for block in blocks_of(sheet):
             try:
                 curves += reading.curves(block)
             except Unreadable as error:
                 raise Unreadable(f"sheet {sheet.name}: {error}" if sheet.name else error) from None
     if not curves:
+        if too_wide:
+            raise Unreadable(too_wide[0])
         if reading.coarse:
             raise Unreadable(reading.coarse)
         return None
     if len(reading.problems) > MAX_PROBLEMS:
         raise Unreadable(f"{len(reading.problems):,} rows are faulty; first {reading.problems[0]}")
-    notes = list(dict.fromkeys(reading.notes))
+    notes = [*dict.fromkeys(reading.notes), *(f"left out: {why}" for why in too_wide)]
     return MeterFile(tables=curves, notes=notes, problems=reading.problems)
+
+
+def _looks_like_a_profile(block: Block, options: Mapping[str, str]) -> bool:
+    if not energy_columns(block, options):
+        return False
+    try:
+        return _by_the_hour(Times(block, options, [], []).stamped())
+    except Unreadable:
+        return True
+
+
+def _by_the_hour(rows: Iterable[Stamped]) -> bool:
+    return any(each.length or each.stamp.time() != time(0) for each in rows)
+
+
+def _why_too_wide(sheet: Sheet) -> str:
+    table = f"sheet {sheet.name}" if sheet.name else "the table"
+    return (
+        f"{table} has {sheet.width:,} columns, and the limit for a load profile is {MAX_COLUMNS}; "
+        "split it"
+    )
 
 
 @dataclass
@@ -83,7 +114,7 @@ class _Reading:
         faults: list[Problem] = []
         times = Times(block, self.options, self.notes, faults)
         rows = list(times.stamped())
-        if not any(each.length or each.stamp.time() != time(0) for each in rows):
+        if not _by_the_hour(rows):
             self.notes.append(f"{columns[0]} is not by the hour or finer, and is left out")
             if columns[0].label.units and len(rows) > 2 and not column_for(block, "connection"):
                 self.coarse = _why_coarse(columns[0], rows)

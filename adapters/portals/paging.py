@@ -102,15 +102,25 @@ def read_page(portal: Portal, poll: Poll, body: bytes) -> Page:
     document = documents.parsed(body)
     found = documents.records_in(document, poll.records, single=False)
     if path := poll.cursor_from_record:
-        marks = _usable([documents.at(record, path) for record in found])
+        marks = _usable(given := [documents.at(record, path) for record in found])
         if len(found) > 1 and not marks:
+            _check_lengths(given, path)
             raise Unreadable(f"none of its records has a cursor at {path!r}")
         if _descends(marks):
             raise Unreadable(f"its records come newest first: ask for them in order of {path!r}")
     else:
-        marks = _usable([documents.at(document, poll.cursor_from_reply or "")])
+        path = poll.cursor_from_reply or ""
+        marks = _usable(given := [documents.at(document, path)])
+        _check_lengths(given, path)
     link = documents.at(document, poll.next_link) if poll.next_link else None
     return Page([translate(portal, record) for record in found], marks, link)
+
+
+def _check_lengths(values: list[Any], path: str) -> None:
+    if any(isinstance(value, str) and len(value) > MAX_CURSOR for value in values):
+        raise Unreadable(
+            f"the cursor at {path!r} has more than {MAX_CURSOR:,} characters, which is the limit"
+        )
 
 
 def _usable(values: list[Any]) -> list[str]:

@@ -1,7 +1,9 @@
+import io
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 import pytest
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -202,3 +204,23 @@ def test_the_separator_settles_three_decimals():
     assert values(read(*hour("Zeit;kWh", "1,234", "2,345"))) == [1.234, 2.345]
     with_commas = [line.replace(";", ",") for line in hour("time;kWh", "1.234", "2.345")]
     assert values(read(*with_commas)) == [1.234, 2.345]
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [("Prijs EUR/MWh", "14.01.2027 0{}:00"), ("Verbruik kWh", "1{}.01.2027"), ("kWh", "site {}")],
+)
+def test_a_wide_table_of_something_else_is_left_to_the_other_readers(header, stamp):
+    rows = [f"{stamp.format(n)};5" + ";x" * 400 for n in range(4)]
+    assert read(f"Datum;{header}" + ";Opmerking" * 400, *rows) is None
+
+
+def test_a_sheet_that_is_too_wide_is_left_out_beside_one_that_can_be_read():
+    with xlsxwriter.Workbook(out := io.BytesIO()) as book:
+        for name, more in (("Wide", ";x" * 399), ("Narrow", "")):
+            sheet = book.add_worksheet(name)
+            for number, line in enumerate(hour("Zeit;kWh", 1, 2, 3, 4)):
+                sheet.write_row(number, 0, (line + more).split(";"))
+    content = read_load_profile(Source("x", out.getvalue()))
+    assert (len(content.tables), values(content)) == (1, [1, 2, 3, 4])
+    assert "left out: sheet Wide has 401 columns, and the limit" in content.notes[-1]
