@@ -8,7 +8,9 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from importlib import import_module
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 from uuid import uuid4
 
 import pytest
@@ -18,33 +20,41 @@ from fastapi import UploadFile
 from adapters.files import Source, Unreadable
 from adapters.mail import message
 from adapters.mail.requests import Flaw, Requests, requests_in
-from adapters.portals import documents
+from adapters.meter_feeds.fudura import Fudura
+from adapters.meter_feeds.settings import FuduraSettings
+from adapters.portals import documents, paging
+from adapters.portals.client import PortalError
 from adapters.prices import json_documents
 from adapters.reading import read
 from adapters.safe_xml import parse_xml
 from adapters.toml_files import InvalidFile, text_of
 from gateway.access.wiring import ApiSettings
+from gateway.accounts import throttle
+from gateway.agreements.reading import examples
 from gateway.duties import routes as duties
 from gateway.formulas import calc
 from gateway.invoicing.rates import read_rates
 from gateway.mailbox.reading import with_leftovers
 from gateway.mailbox.store import InboundMail
 from gateway.mutations.markets import MarketSettings
-from gateway.runtime.errors import Refused
-from gateway.sandbox import billing
+from gateway.runtime.errors import Forbidden, Refused
+from gateway.sandbox import billing, supplied
+from gateway.sandbox.parties.mailbox import Mailbox
 from gateway.sandbox.stage import example_ean
 from gateway.sandbox.town import Town, checked
 from gateway.settlement import bundle
 from tests.adapters.mail import letters
 from tests.billed import AGREEMENT, ready_to_bill
+from tests.duties.office import raised
+from tests.invoicing.office import Office
+from tests.portals.examples import CASES, case, portal
 
 ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs/limits.md").read_text()
 UNITS = {"": 1, "KiB": 2**10, "MiB": 2**20}
 STATED = {
     what: int(number.replace(",", "")) * UNITS[unit]
-    for what, number, unit in re.findall(
-        r"^\| (.+?) \| ([\d,]+) ?(\w*) \|", (ROOT / "docs/limits.md").read_text(), re.M
-    )
+    for what, number, unit in re.findall(r"^\| (.+?) \| ([\d,]+) ?(\w*) \|", PAGE, re.M)
 }
 CONSTANTS = {
     "JSON body": "gateway.runtime.web.MAX_JSON_BYTES",
@@ -54,6 +64,11 @@ CONSTANTS = {
     "Bytes in a message": "gateway.runtime.records.MAX_MESSAGE_BYTES",
     "A portal's page or push": "adapters.portals.documents.MAX_BYTES",
     "Records in a portal's page or push": "adapters.portals.documents.MAX_RECORDS",
+    "A portal's pages in a round": "adapters.portals.paging.MAX_PAGES",
+    "Characters in a portal's cursor": "adapters.portals.paging.MAX_CURSOR",
+    "Fudura's pages for a channel's day": "adapters.meter_feeds.fudura.MAX_PAGES",
+    "Calendar subscriptions": "gateway.duties.feeds.MAX_FEEDS",
+    "Attachments of an outgoing mail": "gateway.mail.MAX_ATTACHED_BYTES",
     "A page of the EAN-codeboek": "adapters.codeboek.client.MAX_PAGE_BYTES",
     "A reply of the identity provider": "adapters.oidc.client.MAX_REPLY_BYTES",
     "Evidence of a duty": "gateway.duties.routes.MAX_EVIDENCE_BYTES",
@@ -72,6 +87,8 @@ CONSTANTS = {
     "Workbook, unpacked": "adapters.tables.workbooks.MAX_UNPACKED_BYTES",
     "Parts of a workbook": "adapters.tables.workbooks.MAX_PARTS",
     "Seconds to open a workbook": "adapters.tables.workbooks.MAX_SECONDS",
+    "Characters in a workbook": "adapters.tables.workbooks.MAX_CHARACTERS",
+    "Columns in a load profile": "adapters.load_profiles.layout.MAX_COLUMNS",
     "Rows": "adapters.tables.delimited.MAX_ROWS",
     "Cells": "adapters.tables.sheets.MAX_CELLS",
     "Prices in an A44 document": "adapters.prices.content.MAX_VALUES",
@@ -79,6 +96,7 @@ CONSTANTS = {
     "Agreement file": "adapters.toml_files.reading.MAX_BYTES",
     "Rates file": "gateway.invoicing.rates.MAX_FILE_BYTES",
     "Member of a statement's bundle": "gateway.settlement.bundle.MAX_BYTES",
+    "Digits in a number in a bundle": "gateway.settlement.bundle.MAX_DIGITS",
     "Input of `calc`": "gateway.formulas.calc.MAX_BYTES",
     "Nesting for `calc`": "gateway.formulas.calc._MAX_DEPTH",
     "Values in a series for `calc`": "gateway.formulas.series.MAX_VALUES",
@@ -96,7 +114,7 @@ TRIED_ELSEWHERE = {
     "A reply of the identity provider": "accounts/test_sign_in.py",
     "Mail": "mailbox/test_polling.py",
     "Requests a second": "mutations/test_intake.py",
-    "Wrong passwords in 15 minutes": "accounts/test_sign_in.py",
+    "Digits in a number in a bundle": "settlement/test_bundle.py",
     "Calls a second to a market": "runtime/test_deliveries.py",
     "Bytes in a message": "runtime/test_consuming.py",
     "JSON body": "mutations/test_intake.py",
@@ -104,6 +122,15 @@ TRIED_ELSEWHERE = {
     "Values in a series for `calc`": "formulas/test_rules.py",
     "Digits in a number for `calc`": "formulas/test_rules.py",
     "Values of meter data in a workbook": "metering/test_channels.py",
+}
+TRIED_ON_THEIR_OWN = {
+    "Wrong passwords in 15 minutes",
+    "Calendar subscriptions",
+    "A portal's pages in a round",
+    "Characters in a portal's cursor",
+    "Fudura's pages for a channel's day",
+    "Attachments of an outgoing mail",
+    "Columns in a load profile",
 }
 EAN, JUNE = example_ean(1), date(2027, 6, 1)
 MUTATION = {"type": "move-in", "connection": EAN, "effective_date": "2027-07-01"}
@@ -184,6 +211,7 @@ FILES = {
     "Workbook, unpacked": (reading(workbook()), "the limit for its size is 0"),
     "Parts of a workbook": (reading(workbook()), "bytes in 0"),
     "Seconds to open a workbook": (reading(workbook()), "takes over 0 seconds"),
+    "Characters in a workbook": (reading(workbook()), "more than 0 characters, which is the limit"),
     "Rows": (reading(f"EAN\n{EAN}\n".encode()), "limit"),
     "Cells": (reading(f"EAN\n{EAN}\n".encode()), "limit"),
     "Agreement file": (lambda: text_of(b"id"), "larger than"),
@@ -191,6 +219,17 @@ FILES = {
     "Member of a statement's bundle": (bundle_of_one, "larger than"),
     "Input of `calc`": (lambda: calc.parse(b"{}"), "larger than"),
     "Nesting for `calc`": (lambda: calc.calculate("deadline", {"a": []}), "too deeply"),
+}
+
+
+# Documents of a given size.
+XML = {
+    "Nesting of XML": [lambda size: b"<a>" * size + b"</a>" * size],
+    "Bytes in a name in XML": [lambda size: b"<%b/>" % (b"a" * size)],
+    "Bytes in a text, tag or comment of XML": [
+        lambda size, around=around: around % (b"x" * size)
+        for around in (b"<a>%b</a>", b'<a b="%b"/>', b"<a><!--%b--></a>", b"<a><![CDATA[%b]]></a>")
+    ],
 }
 
 
@@ -270,8 +309,9 @@ def test_the_table_states_what_the_code_has_and_every_row_is_tried():
         *MAILS,
         *REQUESTS,
         *LOWERED,
+        *XML,
+        *TRIED_ON_THEIR_OWN,
         *TRIED_ELSEWHERE,
-        "Nesting of XML",
     }
     assert all((ROOT / "tests" / file).exists() for file in TRIED_ELSEWHERE.values())
 
@@ -292,11 +332,133 @@ def test_a_mail_gives_no_more_than_stated(what):
     assert (given(limit), given(limit + 1)) == (limit, limit if keeps else 0)
 
 
-def test_xml_nests_no_deeper_than_stated():
-    depth = STATED["Nesting of XML"]
-    assert parse_xml(b"<a>" * depth + b"</a>" * depth).tag == "a"
-    with pytest.raises(Unreadable, match="depth"):
-        parse_xml(b"<a>" * (depth + 2) + b"</a>" * (depth + 2))
+@pytest.mark.parametrize("what", XML)
+def test_xml_past_a_limit_is_told_the_limit_and_the_place(what):
+    limit = STATED[what]
+    parse_xml(XML[what][0](limit))
+    says = rf"^the XML [a-z, ]+ than the limit of {limit:,}( bytes)?, at line 1, column \d+$"
+    for document in XML[what]:
+        with pytest.raises(Unreadable, match=says):
+            parse_xml(document(limit + 2))
+
+
+def test_a_load_profile_is_no_wider_than_stated():
+    def profile(width):
+        rows = [["Tijd", *(f"{example_ean(n)} kWh" for n in range(1, width))]]
+        rows += [[f"01-06-2027 00:{at}", *["1"] * (width - 1)] for at in ("00", "15", "30", "45")]
+        return read(Source("file", "\n".join(map(";".join, rows)).encode()))
+
+    limit = STATED["Columns in a load profile"]
+    assert len(profile(limit).tables) == limit - 1
+    with pytest.raises(Unreadable, match=f"{limit + 1} columns, and the limit .* is {limit};"):
+        profile(limit + 1)
+
+
+async def polled(page, *changes):
+    """The cursors of one round, at a portal that answers its nth call with `page(n)`."""
+    calls = count(1)
+
+    async def get(url):
+        return 200, json.dumps(page(next(calls))).encode(), None
+
+    client = SimpleNamespace(portal=portal(CASES, *changes), get=get)
+    return [cursor async for _, cursor in paging.pages(client, client.portal.poll, None)]
+
+
+async def test_a_round_takes_no_more_of_a_portals_pages_than_stated():
+    limit, more = STATED["A portal's pages in a round"], {"_links": {"volgende": "zaken"}}
+    assert len(await polled(lambda n: more | {"resultaten": [case(volgnummer=n)]})) == limit
+    with pytest.raises(PortalError, match=f"{limit} of them did not move the cursor"):
+        await polled(lambda _: more | {"resultaten": []})
+
+
+async def test_a_portals_cursor_is_no_longer_than_stated():
+    limit = STATED["Characters in a portal's cursor"]
+    longest, too_long = "x" * limit, "x" * (limit + 1)
+
+    def of_records(*marks):
+        return polled(lambda _: {"resultaten": [case(volgnummer=mark) for mark in marks]})
+
+    def of_the_reply(mark):
+        change = 'cursor_from_record = "volgnummer"', 'cursor_from_reply = "verder"'
+        return polled(lambda _: {"resultaten": [], "verder": mark}, change)
+
+    assert await of_records(longest, too_long) == await of_the_reply(longest) == [longest]
+    assert await of_records(too_long) == [None]
+    with pytest.raises(PortalError, match=f"'volgnummer' has more than {limit:,} characters"):
+        await of_records(too_long, too_long)
+    with pytest.raises(PortalError, match=f"'verder' has more than {limit:,} characters"):
+        await of_the_reply(too_long)
+
+
+async def test_a_day_takes_no_more_of_fuduras_pages_than_stated(monkeypatch):
+    limit, pages = STATED["Fudura's pages for a channel's day"], count()
+    channel = {"productType": "Gas", "direction": "Consumption", "unitOfMeasurement": "m3"}
+    reply = channel | {"interval": "01:00:00", "channels": ["gas"], "telemetry": []}
+    reply |= {"eans": [{"ean": EAN, "meteringPoints": ["1"]}], "continuationToken": "more"}
+
+    async def get(self, path, query=None):
+        if query:
+            next(pages)
+        return json.dumps(reply).encode()
+
+    monkeypatch.setattr(Fudura, "_get", get)
+    feed = Fudura(FuduraSettings(key="key", stamps="end"))
+    await feed.subjects()
+    with pytest.raises(Unreadable, match=f"channel gas: one day takes more than {limit} pages"):
+        await feed.day(EAN, JUNE)
+    assert next(pages) == limit
+
+
+async def test_wrong_passwords_are_throttled_as_stated(host, monkeypatch):
+    row = r"Wrong passwords in (\d+) minutes \| (\d+) \| (\d+);.* (\d+) for a name, (\d+) for an"
+    minutes, for_both, status, for_a_name, for_an_address = map(int, re.search(row, PAGE).groups())
+    assert (timedelta(minutes=minutes), status) == (throttle.WINDOW, throttle.Throttled.status)
+
+    async def wrong(*_):
+        return None
+
+    monkeypatch.setattr(throttle.users, "with_password", wrong)
+    for limit, name, address in (
+        (for_both, "desk", "here"),
+        (for_a_name, "boss", "place {}"),
+        (for_an_address, "user {}", "there"),
+    ):
+        for n in range(limit + 1):
+            with pytest.raises(Forbidden if n < limit else throttle.Throttled):
+                await throttle.check_password(host.db.pool, name.format(n), "x", address.format(n))
+
+
+async def test_nobody_has_more_calendar_subscriptions_than_stated(stage):
+    admin, limit = await stage.client("admin"), STATED["Calendar subscriptions"]
+    answers = [await admin.post("/v1/duty-feeds", json={}) for _ in range(limit + 1)]
+    assert [answer.status_code for answer in answers] == [201] * limit + [409]
+    assert f"{limit} subscriptions" in answers[-1].text
+    checked(await (await stage.client("operator")).post("/v1/duty-feeds", json={}))
+
+
+async def test_a_report_too_large_to_attach_is_mailed_as_a_pointer(start_stage, monkeypatch):
+    monkeypatch.setattr("gateway.reports.service.MAX_ATTACHED_BYTES", 0)
+    office = await Office.open(start_stage, "2026-11-11 09:00")
+    await office.load("heidelberg", prices=("2027-01-01", "2027-01-02"))
+    await office.settle()
+    assert any("im Portal finden Sie" in text for text in office.mailbox.texts("ERS@example.org"))
+    assert not any(
+        list(mail.iter_attachments()) for mail in office.mailbox.mails("ERS@example.org")
+    )
+
+
+async def test_an_answer_too_large_to_attach_goes_to_a_person(start_stage, monkeypatch):
+    monkeypatch.setattr("gateway.duties.requests.MAX_ATTACHED_BYTES", 0)
+    stage = await start_stage(now="2027-10-04 09:00")
+    stage.service.scheduler.suspended = ("settlement", "invoic", "reports", "fixing")
+    soest = await stage.add_customer("soest")
+    await supplied.enrol(stage.host, examples()["utrecht-lot-1"])
+    asked = {"agreement": "utrecht-lot-1", "event": "connection-list-request"}
+    [duty] = checked(await soest.post("/v1/duties", json=asked))
+    assert "too large to mail" in duty["evidence"][0]["text"]
+    assert duty["id"] in await raised(stage)
+    assert stage.sandbox[Mailbox].mails("soest@example.org") == []
 
 
 async def test_a_request_past_a_limit_is_refused_and_told_the_limit(start_stage, monkeypatch):

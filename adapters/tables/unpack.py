@@ -18,10 +18,9 @@ from python_calamine import (
 )
 
 MAX_MEMORY = 2 * 1024**3
-MAX_CHARACTERS = 256 * 1024**2
 
 
-def unpack(data: bytes, max_cells: int) -> object:
+def unpack(data: bytes, max_cells: int, max_characters: int) -> object:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets, spanned, characters = [], 0, 0
     for about in workbook.sheets_metadata:
@@ -40,8 +39,8 @@ def unpack(data: bytes, max_cells: int) -> object:
         ]
         # Many cells can share one long string, which the file holds only once.
         characters += sum(len(cell) for _, cells in rows for cell in cells if isinstance(cell, str))
-        if characters > MAX_CHARACTERS:
-            return f"the workbook holds more than {MAX_CHARACTERS:,} characters, which is the limit"
+        if characters > max_characters:
+            return f"the workbook holds more than {max_characters:,} characters, which is the limit"
         sheets.append((about.name, about.visible != SheetVisibleEnum.Visible, rows))
     return sheets
 
@@ -51,7 +50,7 @@ def main() -> None:
     with contextlib.suppress(ValueError, OSError):  # macOS has no such limit
         resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY, MAX_MEMORY))
     try:
-        result = unpack(sys.stdin.buffer.read(), int(sys.argv[1]))
+        result = unpack(sys.stdin.buffer.read(), int(sys.argv[1]), int(sys.argv[2]))
     except PasswordError:
         result = "the workbook has a password; save it without one"
     except CalamineError as error:

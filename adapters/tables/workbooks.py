@@ -24,6 +24,7 @@ from adapters.tables.sheets import (
 MAX_SECONDS = 120
 MAX_RATIO = 250
 MAX_PARTS = 10_000
+MAX_CHARACTERS = 256 * 1024**2
 _ALWAYS_FINE_BYTES = 16 * 1024 * 1024
 _DAMAGED = "the workbook is damaged or cut short; save or send it again"
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -77,7 +78,7 @@ def _unpacked(data: bytes) -> list[tuple[str, bool, list[tuple[int, list[Raw]]]]
     # cannot. A few bytes can ask for gigabytes, so it gets a process of its own, with a limit.
     try:
         child = subprocess.run(
-            [sys.executable, "-P", str(_UNPACK), str(MAX_CELLS)],
+            [sys.executable, "-P", str(_UNPACK), str(MAX_CELLS), str(MAX_CHARACTERS)],
             input=data,
             capture_output=True,
             timeout=MAX_SECONDS,
