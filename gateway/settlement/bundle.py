@@ -22,8 +22,11 @@ M = TypeVar("M", bound=Model)
 
 MAX_BYTES = 512 * 2**20
 """Of one unpacked file."""
-MAX_DIGITS = 100
-"""Of a number, before the point and after it. An exponent can ask for a billion in a few bytes."""
+MAX_DIGITS = 1000
+"""Before a number's point, and after it: more than exact arithmetic gives.
+
+An exponent can ask for a billion digits in a few bytes.
+"""
 
 _README = """{agreement} {period}, version {version}
 
@@ -78,7 +81,7 @@ def _member(archive: zipfile.ZipFile, name: str, model: type[M]) -> M:
         problem = problems_of(error)[0]
         raise BadBundle(_at(name, problem.field, problem.message)) from None
     if field := _overlong_number(content):
-        cause = f"has more than {MAX_DIGITS} digits before or after the point, which is the limit"
+        cause = f"has more than {MAX_DIGITS:,} digits before or after the point, which is the limit"
         raise BadBundle(_at(name, ".".join(map(str, field)), cause))
     return content
 

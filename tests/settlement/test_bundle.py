@@ -28,16 +28,16 @@ def test_an_undamaged_bundle_follows_from_its_inputs():
     assert (verdict.recomputed.total_eur, verdict.differences) == (Decimal("2.10"), [])
 
 
-@pytest.mark.parametrize("number", ["1e100", "1e-101", "1e999999999", "0e-999999999"])
+@pytest.mark.parametrize("number", ["1e1000", "1e-1001", "1e999999999", "0e-999999999"])
 @pytest.mark.parametrize("field", ["amount_eur", "offtake"])
 def test_a_number_with_too_many_digits_is_refused_at_its_place(field, number):
     with pytest.raises(
-        bundle.BadBundle, match=rf"^statement.json: \w+\.0\.{field}: .* than 100 digits"
+        bundle.BadBundle, match=rf"^statement.json: \w+\.0\.{field}: .* than 1,000 digits"
     ):
         verify(stating(field, number))
 
 
-@pytest.mark.parametrize("number", ["1e99", "1e-100"])
+@pytest.mark.parametrize("number", ["1e999", "1e-1000"])
 def test_a_number_within_the_limit_is_a_difference(number):
     assert verify(stating("amount_eur", number)).differences
 
