@@ -16,6 +16,7 @@ from contracts.base import Topic
 from contracts.catalogue import messages
 from gateway.runtime.consuming import AnyConsumer
 from gateway.runtime.host import Host
+from gateway.runtime.kafka_sockets import mend_sending
 
 _SASL: dict[str, type[SASLPlaintext | SASLScram256 | SASLScram512]] = {
     "PLAIN": SASLPlaintext,
@@ -29,6 +30,7 @@ class Cluster:
         self.servers = [server.strip() for server in (host.settings.kafka or "").split(",")]
         self.prefix = host.settings.topic_prefix
         self._settings = host.kafka_settings
+        mend_sending()
 
     def security(self) -> BaseSecurity:
         settings, context = self._settings, None

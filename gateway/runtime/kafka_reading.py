@@ -141,7 +141,7 @@ class Reading:
 async def watch(cluster: Cluster, readings: Sequence[Reading]) -> None:
     """Raises `Stalled` when a consumer keeps a partition and does not read what waits there.
 
-    aiokafka's fetcher can end without a word, while the heartbeats go on.
+    One of aiokafka's background tasks can end for good, and nothing starts it again.
     """
     looks: dict[tuple[str, TopicPartition, int], int] = {}
     while True:

@@ -4,8 +4,13 @@ import asyncio
 from contextlib import suppress
 from functools import partial
 
+import pytest
+import uvloop
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.conn import create_conn
 from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.errors import KafkaConnectionError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from contracts.supplier import SupplierAcknowledgement
 from gateway.app import build
@@ -142,3 +147,16 @@ async def test_a_consumer_whose_fetcher_ended_is_started_again(env, on_kafka, mo
         await asyncio.wait([consuming])
 
     assert "slow does not read partition 1" in caplog.text
+
+
+async def test_a_write_to_a_socket_that_just_closed_is_a_connection_error(env, on_kafka):
+    host, port = Cluster(build(env | on_kafka)).servers[0].split(":")
+
+    async def write():
+        connection = await create_conn(host, int(port))
+        connection._writer.transport.abort()
+        await asyncio.sleep(0)  # uvloop has closed it, and aiokafka has not noticed yet
+        await connection.send(MetadataRequest([]))
+
+    with pytest.raises(KafkaConnectionError, match="the handler is closed"):
+        await asyncio.to_thread(uvloop.run, write())
