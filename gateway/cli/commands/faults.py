@@ -33,14 +33,15 @@ def command(
 
     from gateway.runtime.logs import configure_logging
     from gateway.simulation.fault_run import summary
-    from gateway.simulation.fault_run.plan import KINDS, plan
+    from gateway.simulation.fault_run.faults import KINDS, dealt
+    from gateway.simulation.fault_run.plan import plan
     from gateway.simulation.fault_run.run import Options, Report, run_all
 
     if unknown := set(only) - set(KINDS):
         known = ", ".join(KINDS)
         raise click.BadParameter(f"{min(unknown)!r} is not one of {known}", param_hint="--only")
     kinds = [kind for kind in KINDS if kind in only or not only]
-    plans = (plan(number, mutations, kinds) for number in range(seed, seed + seeds))
+    plans = (plan(number, mutations, dealt(number, kinds)) for number in range(seed, seed + seeds))
     options = Options(sabotage=sabotage, progress=lambda text: click.echo(text, err=True))
     configure_logging("ERROR")
 

@@ -10,7 +10,8 @@ from typing import Any
 from aiokafka.partitioner import DefaultPartitioner
 
 from gateway.simulation.fault_run.clients import INPUTS_A_SECOND, Clients, attempts
-from gateway.simulation.fault_run.plan import TOWNS, Fault, Input, Kind, Request
+from gateway.simulation.fault_run.faults import Fault, Kind
+from gateway.simulation.fault_run.plan import TOWNS, Input, Request
 from gateway.simulation.fault_run.servers import Gateway
 from gateway.simulation.fault_run.site import PARTITIONS, Site
 from gateway.simulation.sandbox.parties.register import Register

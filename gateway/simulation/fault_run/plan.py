@@ -1,4 +1,4 @@
-"""What a seed decides: the input, its repeats and order, and the faults."""
+"""What a seed decides: the input, its repeats and its order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,21 +8,11 @@ from random import Random
 from typing import Literal, TypeVar, get_args
 
 from contracts.mutations import MutationType
+from gateway.simulation.fault_run.faults import Fault
 from gateway.simulation.sandbox.stage import example_ean
 
 T = TypeVar("T")
 
-Kind = Literal[
-    "kill-gateway",
-    "freeze-gateway",
-    "kill-broker",
-    "crash-database",
-    "crash-database-and-gateway",
-    "slow-parties",
-    "failing-parties",
-    "silent-parties",
-]
-KINDS: tuple[Kind, ...] = get_args(Kind)
 Fate = Literal["confirmed", "rejected", "rejected-by-poll", "unanswered"]
 Channel = Literal["http", "topic"]
 
@@ -36,7 +26,6 @@ TOWNS = ("noord", "oost", "zuid")
 _FATES: dict[Fate, int] = {"confirmed": 88, "rejected": 4, "rejected-by-poll": 4, "unanswered": 4}
 _TYPES: dict[MutationType, int] = {"register": 4, "move-in": 4, "move-out": 1, "deregister": 1}
 _CHANNELS: tuple[Channel, ...] = get_args(Channel)
-_MUTATIONS_A_CYCLE = 2000
 _REPEATED = 0.15
 _DISORDER = 40
 """How many places an input may move."""
@@ -66,14 +55,6 @@ Input = tuple[Request | MeterDay, Channel]
 
 
 @dataclass(frozen=True)
-class Fault:
-    kind: Kind
-    victim: int
-    moment: float
-    """The share of its round's input that goes before it."""
-
-
-@dataclass(frozen=True)
 class Round:
     inputs: list[Input]
     fault: Fault | None
@@ -89,7 +70,7 @@ class Plan:
     rounds: list[Round]
 
 
-def plan(seed: int, mutations: int, kinds: Sequence[Kind] = KINDS) -> Plan:
+def plan(seed: int, mutations: int, faults: Sequence[Fault] = ()) -> Plan:
     random = Random(seed)
     requests = [_request(random, number) for number in range(mutations)]
     payers = {
@@ -97,11 +78,6 @@ def plan(seed: int, mutations: int, kinds: Sequence[Kind] = KINDS) -> Plan:
         for n in range(ceil(mutations / 200))
     }
     days = [day for eans in payers.values() for ean in eans for day in _month(random, ean)]
-    faults = [
-        Fault(kind, random.randrange(3), random.uniform(0.3, 0.7))
-        for _ in range(ceil(mutations / _MUTATIONS_A_CYCLE))
-        for kind in random.sample(kinds, len(kinds))
-    ]
     placed: list[tuple[float, Input]] = [*_placed(random, requests), *_placed(random, days)]
     inputs = [sent for _, sent in sorted(placed, key=lambda pair: pair[0])]
     size = ceil(len(inputs) / max(len(faults), 1))

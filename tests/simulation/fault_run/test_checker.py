@@ -6,8 +6,9 @@ from datetime import date
 import pytest
 
 from gateway.simulation.fault_run import checker
+from gateway.simulation.fault_run.faults import KINDS, dealt
 from gateway.simulation.fault_run.observations import Bill, Case, Firing, Replay, Status, Told, View
-from gateway.simulation.fault_run.plan import KINDS, MeterDay, Request, plan
+from gateway.simulation.fault_run.plan import MeterDay, Request, plan
 
 DAY, DUE, TODAY = date(2027, 5, 1), date(2027, 6, 14), date(2027, 6, 17)
 DONE = Case("a", "A", "completed", 3, None, DUE, date(2027, 6, 7))
@@ -123,8 +124,8 @@ def test_a_replay_of_nothing_proves_nothing():
 
 
 def test_a_seed_decides_a_plan_with_every_fault_and_with_repeats_out_of_order():
-    made = plan(7, 200)
-    assert made == plan(7, 200) != plan(8, 200)
+    made = plan(7, 200, dealt(7))
+    assert made == plan(7, 200, dealt(7)) != plan(8, 200, dealt(8))
     assert sorted(round.fault.kind for round in made.rounds) == sorted(KINDS)
     sent = [item for round in made.rounds for item, _ in round.inputs]
     assert set(sent) == {*made.requests, *made.meter_days}

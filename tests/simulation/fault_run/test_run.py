@@ -10,7 +10,8 @@ from dataclasses import replace
 import pytest
 
 from gateway.simulation.fault_run import summary
-from gateway.simulation.fault_run.plan import KINDS, Fault, Round, plan
+from gateway.simulation.fault_run.faults import KINDS, Fault, dealt
+from gateway.simulation.fault_run.plan import Round, plan
 from gateway.simulation.fault_run.run import Options, run, run_all
 from gateway.simulation.fault_run.servers import keeping
 from gateway.simulation.fault_run.site import Brokers
@@ -35,7 +36,7 @@ async def reports(kafka_server, tmp_path_factory):
     directory = tmp_path_factory.mktemp("faults")
 
     def sabotaged(name, *rounds):
-        small = plan(1, 12, kinds=[])
+        small = plan(1, 12)
         small = replace(small, rounds=[*rounds, *small.rounds])
         options = Options(gateways=1, sabotage=name, grace_seconds=60 * (name == "inbox"))
         return run(small, directory / name, Brokers(kafka_server), options)
@@ -43,7 +44,7 @@ async def reports(kafka_server, tmp_path_factory):
     # With no other input, what the gateway dies with has no repeat that would make up for it.
     crash = Round([], Fault("crash-database-and-gateway", victim=0, moment=0))
     async with asyncio.TaskGroup() as group:
-        sound = group.create_task(run_all([plan(1, 150)], Options(), directory / "logs"))
+        sound = group.create_task(run_all([plan(1, 150, dealt(1))], Options(), directory / "logs"))
         inbox = group.create_task(sabotaged("inbox"))
         order = group.create_task(sabotaged("commit-order", crash))
     for path in directory.rglob("server.lock"):
