@@ -4,16 +4,24 @@ import asyncio
 from collections import Counter
 
 from gateway.simulation.fault_run.clients import Clients, attempts
-from gateway.simulation.fault_run.plan import BILLED, Plan
+from gateway.simulation.fault_run.ledger import BILLED, MeterDay
+from gateway.simulation.fault_run.plan import Plan
 
 _MONTH = f"{BILLED[0]:%Y-%m}"
 
 
 async def bill_as_data_comes(clients: Clients, plan: Plan, all_sent: asyncio.Event) -> None:
     """Bill each payer once all its days were acknowledged, though they may still be on a topic."""
-    for payer, connections in plan.payers.items():
+    for payer, connections in plan.ledger.payers.items():
         while not all_sent.is_set():
-            sent = Counter(c for c, _ in {(d.connection, d.day) for d in clients.told.meter_days})
+            sent = Counter(
+                c
+                for c, _ in {
+                    (d.connection, d.day)
+                    for d in clients.told.deliveries
+                    if isinstance(d, MeterDay)
+                }
+            )
             if all(sent[c] == (BILLED[1] - BILLED[0]).days for c in connections):
                 await _bill(clients, payer)
                 break
@@ -31,7 +39,7 @@ async def bill_the_rest(clients: Clients, plan: Plan) -> None:
                     return
 
     async with asyncio.TaskGroup() as group:
-        for payer in plan.payers:
+        for payer in plan.ledger.payers:
             group.create_task(until_released(payer))
 
 

@@ -1,10 +1,10 @@
-"""The four properties, as pure functions. Each gives a line for every violation."""
+"""The properties, as pure functions. Each gives a line for every violation."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
 from datetime import date
 
+from gateway.simulation.fault_run import auditor
 from gateway.simulation.fault_run.observations import Case, Replay, Status, Told, View
 from gateway.simulation.fault_run.plan import EFFECTIVE, Request
 
@@ -18,7 +18,8 @@ def findings(told: Told, view: View, replay: Replay | None = None) -> dict[str, 
     return {
         "outcomes": list(one_outcome_each(told, view)),
         "parties": [*no_second_switch(view), *every_status_in_order(view)],
-        "once": [*deadlines_once(view), *quarter_hours_once(told, view), *numbers_once(view)],
+        "once": list(deadlines_once(view)),
+        "billing": auditor.findings(told.ledger, view.accounts),
         "replay": list(replay_changes_nothing(view, replay)) if replay else [],
     }
 
@@ -105,38 +106,12 @@ def _breaches_due(case: Case, today: date) -> tuple[int, ...]:
     return (0, 1) if case.changed_on > case.due_date else (0,)
 
 
-def quarter_hours_once(told: Told, view: View) -> Iterator[str]:
-    by_version = sorted(told.meter_days, key=lambda day: day.version)
-    right = {(day.connection, day.day): day.values for day in by_version}
-    for key in sorted(right.keys() | view.meter_days.keys()):
-        if right.get(key) != view.meter_days.get(key):
-            yield f"{key[0]}: the values of {key[1]} are not those of its newest version"
-    used, billed = Counter[str](), Counter[str]()
-    for (connection, _), values in right.items():
-        used[connection] += sum(values)
-    for bill in view.bills:
-        billed.update(bill.wh)
-    for connection in sorted(used.keys() | billed.keys()):
-        if used[connection] != billed[connection]:
-            yield f"{connection}: used {used[connection]} Wh, billed {billed[connection]} Wh"
-
-
-def numbers_once(view: View) -> Iterator[str]:
-    listed = Counter(bill.number for bill in view.bills)
-    published = Counter(number for _, number in set(view.published_bills))
-    mailed = Counter(word for _, subject in set(view.mails) for word in subject.split())
-    highest = max((int(number[5:]) for number in listed | published), default=0)
-    for number in (f"{view.today.year}-{n + 1:07}" for n in range(highest)):
-        counts = listed[number], published[number], mailed[number]
-        if counts != (1, 1, 1):
-            yield "invoice {}: listed {}, published {} and mailed {} times".format(number, *counts)
-
-
 def replay_changes_nothing(before: View, replay: Replay) -> Iterator[str]:
     if not replay.records:
         yield "nothing was replayed"
-    for part in fields(View):
-        was, now = getattr(before, part.name), getattr(replay.after, part.name)
+    parts, after = (vars(view) | vars(view.accounts) for view in (before, replay.after))
+    for name, was in parts.items():
+        now = after[name]
         if isinstance(was, dict):
             changed = [key for key in was | now if was.get(key) != now.get(key)]
         elif isinstance(was, list):
@@ -145,4 +120,4 @@ def replay_changes_nothing(before: View, replay: Replay) -> Iterator[str]:
         else:
             continue
         if changed:
-            yield f"{part.name}: {len(changed)} changed, such as {changed[0]}"
+            yield f"{name}: {len(changed)} changed, such as {changed[0]}"

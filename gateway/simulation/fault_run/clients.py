@@ -15,11 +15,10 @@ from aiokafka.errors import KafkaError
 
 from adapters.http import ConnectionPool, default_tls
 from contracts.base import Topic
-from contracts.calendars import end_of, start_of
-from contracts.metering import MeterData
 from contracts.mutations import MutationRequested
+from gateway.simulation.fault_run.ledger import Delivery
 from gateway.simulation.fault_run.observations import Told
-from gateway.simulation.fault_run.plan import EFFECTIVE, START, Channel, Input, MeterDay, Request
+from gateway.simulation.fault_run.plan import EFFECTIVE, START, Channel, Input, Request
 from gateway.simulation.fault_run.site import Site
 from gateway.simulation.sandbox.stage import local_time
 
@@ -76,28 +75,30 @@ class Clients:
                 )
                 await asyncio.sleep(1 / INPUTS_A_SECOND)
 
-    async def send(self, item: Request | MeterDay, channel: Channel) -> None:
-        if isinstance(item, MeterDay):
+    async def send(self, item: Request | Delivery, channel: Channel) -> None:
+        if isinstance(item, Delivery):
             if channel == "topic":
-                await self._produce(MeterData.topic, _meter_data(item))
+                await self._produce(item.topic, item.body(), item.key)
             else:
-                await self.call("POST", "/v1/meter-data", json=_meter_data(item))
-            self.told.meter_days.append(item)
+                await self.call("POST", item.path, json=item.body())
+            self.told.deliveries.add(item)
             return
         self.told.requests[item.connection], ids = item, set()
         if channel == "topic":
-            await self._produce(MutationRequested.topic, _mutation(item))
+            await self._produce(MutationRequested.topic, _mutation(item), item.connection)
         else:
             answer = await self.call("POST", "/v1/mutations", item.customer, json=_mutation(item))
             ids.add(answer["id"] if answer else "a conflict")
         self.told.acknowledged.setdefault(item.connection, set()).update(ids)
 
-    async def _produce(self, topic: Topic, body: dict[str, Any]) -> None:
-        name, key = topic.name(self._site.cluster.prefix), body["connection"].encode()
+    async def _produce(self, topic: Topic, body: dict[str, Any], key: str) -> None:
+        name = topic.name(self._site.cluster.prefix)
         async for _ in attempts(f"producing to {name}"):
             with suppress(KafkaError, TimeoutError):
                 async with asyncio.timeout(20):
-                    await self._producer.send_and_wait(name, json.dumps(body).encode(), key)
+                    await self._producer.send_and_wait(
+                        name, json.dumps(body).encode(), key.encode()
+                    )
                 return
 
 
@@ -137,13 +138,4 @@ def _mutation(request: Request) -> dict[str, Any]:
         "commodity": "electricity",
         "idempotency_key": request.connection,
         "received_at": received_at.isoformat() if request.days_old else None,
-    }
-
-
-def _meter_data(day: MeterDay) -> dict[str, Any]:
-    return {
-        "connection": day.connection,
-        "source": "market",
-        "source_time": (end_of(day.day) + timedelta(hours=day.version)).isoformat(),
-        "series": [{"start": start_of(day.day).isoformat(), "values": day.values}],
     }

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from gateway.simulation.fault_run.plan import MeterDay, Request
+from gateway.simulation.fault_run.accounts import Accounts
+from gateway.simulation.fault_run.ledger import Delivery, Ledger
+from gateway.simulation.fault_run.plan import Request
 
 
 class Status(NamedTuple):
@@ -32,12 +34,6 @@ class Firing(NamedTuple):
     event: str
 
 
-class Bill(NamedTuple):
-    number: str
-    wh: dict[str, int]
-    """The energy that it charges, by connection. A correction charges the difference."""
-
-
 @dataclass
 class Told:
     """What the clients sent, and the answers that they got."""
@@ -46,7 +42,8 @@ class Told:
     """By connection, as are the acknowledgements."""
     acknowledged: dict[str, set[str]] = field(default_factory=dict)
     """The ids that HTTP gave. A broker's acknowledgement names none."""
-    meter_days: list[MeterDay] = field(default_factory=list)
+    ledger: Ledger = field(default_factory=Ledger)
+    deliveries: set[Delivery] = field(default_factory=set)
     """Those that were acknowledged."""
     surprises: list[str] = field(default_factory=list)
     """Answers that neither accept nor ask to try again."""
@@ -66,12 +63,7 @@ class View:
     supplier: list[str]
     """The id of each change that it received."""
     firings: list[Firing]
-    meter_days: dict[tuple[str, date], tuple[int | None, ...]]
-    bills: list[Bill]
-    published_bills: list[tuple[str, str]]
-    """The message's id, and the invoice's number."""
-    mails: list[tuple[str, str]]
-    """Message-ID and subject."""
+    accounts: Accounts
     dead_letters: list[str]
     tasks: list[str]
     audit: dict[str, list[str]]

@@ -2,27 +2,23 @@
 
 import asyncio
 from collections import Counter
-from datetime import date, datetime, timedelta
-from decimal import Decimal
+from datetime import date, datetime
 from functools import partial
 from time import monotonic
 from typing import Any
 
 from contracts.calendars import local_day
 from contracts.deadlines import DeadlineEvent
-from contracts.invoices import InvoiceIssued
-from contracts.metering import thousandths
 from contracts.mutations import MutationStatus
 from gateway.runtime.backlog import sizes
 from gateway.runtime.errors import despite_outages
 from gateway.runtime.loops import within
-from gateway.simulation.fault_run import topics
+from gateway.simulation.fault_run import inspecting, topics
 from gateway.simulation.fault_run.clients import Clients, Stalled, attempts
-from gateway.simulation.fault_run.observations import Bill, Case, Firing, Status, View
-from gateway.simulation.fault_run.plan import BILLED, TOWNS, Plan
+from gateway.simulation.fault_run.observations import Case, Firing, Status, View
+from gateway.simulation.fault_run.plan import TOWNS, Plan
 from gateway.simulation.fault_run.site import Site
 from gateway.simulation.sandbox.parties.edsn import Simulator
-from gateway.simulation.sandbox.parties.mailbox import Mailbox
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.parties.supplier import Supplier
 
@@ -62,11 +58,10 @@ async def _backlog(site: Site, clients: Clients) -> str:
 async def view(site: Site, clients: Clients, plan: Plan) -> View:
     sandbox = site.sandbox
     cases = [_case(mutation) for mutation in await clients.pages("/v1/mutations")]
-    statuses, firings, invoices = await asyncio.gather(
-        *(topics.read(site, kind.topic) for kind in (MutationStatus, DeadlineEvent, InvoiceIssued))
+    statuses, firings = await asyncio.gather(
+        *(topics.read(site, kind.topic) for kind in (MutationStatus, DeadlineEvent))
     )
     heard = [e["data"] for town in TOWNS for e in sandbox[Register].events(town, "mutation.status")]
-    numbers = [invoice["number"] for invoice in await clients.pages("/v1/invoices")]
     return View(
         today=local_day(sandbox.world.now()),
         cases=cases,
@@ -75,10 +70,7 @@ async def view(site: Site, clients: Clients, plan: Plan) -> View:
         market=[(one.connection, one.process) for one in sandbox[Simulator].received()],
         supplier=[change["id"] for change in sandbox[Supplier].changes()],
         firings=[Firing(message, event["id"], event["event"]) for message, event in firings],
-        meter_days=await _meter_days(clients, plan),
-        bills=[_bill(await clients.call("GET", f"/v1/invoices/{number}")) for number in numbers],
-        published_bills=[(message, invoice["number"]) for message, invoice in invoices],
-        mails=[(str(m["Message-ID"]), str(m["Subject"])) for m in sandbox[Mailbox].mails()],
+        accounts=await inspecting.accounts(site, clients, plan.ledger),
         dead_letters=[
             f"{letter['consumer']}: {letter['reason']}"
             for letter in await clients.pages("/v1/dead-letters")
@@ -108,26 +100,3 @@ def _status(data: dict[str, Any]) -> Status:
 async def _trail(clients: Clients, case: Case) -> list[str]:
     trail = await clients.call("GET", "/v1/audit", params={"subject": f"mutation:{case.id}"})
     return [entry["action"] for entry in trail]
-
-
-async def _meter_days(
-    clients: Clients, plan: Plan
-) -> dict[tuple[str, date], tuple[int | None, ...]]:
-    days = {}
-    for payer in plan.payers:
-        selection = {"customer": payer, "start": str(BILLED[0]), "until": str(BILLED[1])}
-        for series in (await clients.call("GET", "/v1/meter-data", params=selection))["series"]:
-            first = local_day(datetime.fromisoformat(series["start"]))
-            values = [value and thousandths(value) for value in series["values"]]
-            for n in range(0, len(values), 96):
-                day = first + timedelta(days=n // 96)
-                days[series["connection"], day] = tuple(values[n : n + 96])
-    return days
-
-
-def _bill(invoice: dict[str, Any]) -> Bill:
-    wh: dict[str, int] = {}
-    for item in invoice["items"]:
-        energy = sum(Decimal(c["quantity"]) for c in item["charges"] if c["code"] == "energy")
-        wh[item["connection"]] = wh.get(item["connection"], 0) + thousandths(Decimal(energy))
-    return Bill(invoice["number"], wh)

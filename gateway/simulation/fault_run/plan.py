@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from math import ceil
 from random import Random
 from typing import Literal, TypeVar, get_args
 
 from contracts.mutations import MutationType
 from gateway.simulation.fault_run.faults import Fault
+from gateway.simulation.fault_run.ledger import Delivery, Ledger, ledger
 from gateway.simulation.sandbox.stage import example_ean
 
 T = TypeVar("T")
@@ -20,7 +21,6 @@ START = "2027-06-07 09:00"
 EFFECTIVE = date(2027, 6, 16)
 END = "2027-06-17 09:00"
 """Past every due date, and past the day on which the mutations take effect."""
-BILLED = date(2027, 5, 1), date(2027, 6, 1)
 TOWNS = ("noord", "oost", "zuid")
 
 _FATES: dict[Fate, int] = {"confirmed": 88, "rejected": 4, "rejected-by-poll": 4, "unanswered": 4}
@@ -42,16 +42,7 @@ class Request:
     """Received so long ago that its deadline warns or passes while the faults go on."""
 
 
-@dataclass(frozen=True)
-class MeterDay:
-    connection: str
-    day: date
-    version: int
-    """The highest is right, whenever it arrives."""
-    values: tuple[int, ...]
-
-
-Input = tuple[Request | MeterDay, Channel]
+Input = tuple[Request | Delivery, Channel]
 
 
 @dataclass(frozen=True)
@@ -64,25 +55,19 @@ class Round:
 class Plan:
     seed: int
     requests: list[Request]
-    payers: dict[str, list[str]]
-    """The customers that are billed, each under an agreement of its own, and their connections."""
-    meter_days: list[MeterDay]
+    ledger: Ledger
     rounds: list[Round]
 
 
 def plan(seed: int, mutations: int, faults: Sequence[Fault] = ()) -> Plan:
     random = Random(seed)
     requests = [_request(random, number) for number in range(mutations)]
-    payers = {
-        f"payer-{n}": [example_ean(7_000_000 + 2 * n + k) for k in (0, 1)]
-        for n in range(ceil(mutations / 200))
-    }
-    days = [day for eans in payers.values() for ean in eans for day in _month(random, ean)]
-    placed: list[tuple[float, Input]] = [*_placed(random, requests), *_placed(random, days)]
+    billed = ledger(Random(seed), mutations)
+    placed = [*_placed(random, requests), *_placed(random, billed.deliveries)]
     inputs = [sent for _, sent in sorted(placed, key=lambda pair: pair[0])]
     size = ceil(len(inputs) / max(len(faults), 1))
     rounds = [Round(inputs[n * size : (n + 1) * size], fault) for n, fault in enumerate(faults)]
-    return Plan(seed, requests, payers, days, rounds or [Round(inputs, None)])
+    return Plan(seed, requests, billed, rounds or [Round(inputs, None)])
 
 
 def _request(random: Random, number: int) -> Request:
@@ -92,16 +77,7 @@ def _request(random: Random, number: int) -> Request:
     return Request(random.choice(TOWNS), example_ean(number), kind, fate, days_old)
 
 
-def _month(random: Random, connection: str) -> list[MeterDay]:
-    first, until = BILLED
-    return [
-        MeterDay(connection, day, version, tuple(random.choices(range(1, 20_000), k=96)))
-        for day in (first + timedelta(days=n) for n in range((until - first).days))
-        for version in range(_weighted(random, {1: 9, 2: 1}))
-    ]
-
-
-def _placed(random: Random, items: Sequence[Request | MeterDay]) -> list[tuple[float, Input]]:
+def _placed(random: Random, items: Sequence[Request | Delivery]) -> list[tuple[float, Input]]:
     """Each at about its place in the run, from 0 to 1. Some come twice, by either channel."""
     return [
         ((number + random.uniform(0, _DISORDER)) / len(items), (item, random.choice(_CHANNELS)))

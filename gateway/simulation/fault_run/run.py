@@ -87,6 +87,7 @@ async def run(plan: Plan, directory: Path, brokers: Brokers, options: Options) -
         site_for(plan, directory, brokers, options.gateways, options.sabotage) as site,
         clients_of(site) as clients,
     ):
+        clients.told.ledger = plan.ledger
         try:
             await _endure(site, clients, plan, options, report)
             options.progress("past the due dates")
@@ -152,8 +153,7 @@ def _counts(clients: Clients, view: View, replay: Replay) -> dict[str, int]:
         "statuses": len(set(view.register)),
         "statuses_repeated": len(view.register) - len(set(view.register)),
         "breaches": sum(firing.event == "breach" for firing in set(view.firings)),
-        "quarter_hours": sum(map(len, view.meter_days.values())),
-        "invoices": len(view.bills),
+        **view.accounts.counts(),
         "replayed": replay.records,
     }
 

@@ -11,7 +11,8 @@ from gateway.simulation.fault_run.run import Report
 _PROPERTIES = {
     "outcomes": "every acknowledged mutation has one outcome, or is visibly open",
     "parties": "no second switch; the register has every status, in order",
-    "once": "each deadline, quarter-hour and invoice number counts once",
+    "once": "each deadline fires once",
+    "billing": "each kWh and euro is billed once, and the balance is clean",
     "replay": "a replay from offset 0 changes nothing",
     "run": "the run came to its end",
 }

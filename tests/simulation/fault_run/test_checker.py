@@ -6,22 +6,21 @@ from datetime import date
 import pytest
 
 from gateway.simulation.fault_run import checker
+from gateway.simulation.fault_run.accounts import Accounts
 from gateway.simulation.fault_run.faults import KINDS, dealt
-from gateway.simulation.fault_run.observations import Bill, Case, Firing, Replay, Status, Told, View
-from gateway.simulation.fault_run.plan import MeterDay, Request, plan
+from gateway.simulation.fault_run.observations import Case, Firing, Replay, Status, Told, View
+from gateway.simulation.fault_run.plan import Request, plan
 
-DAY, DUE, TODAY = date(2027, 5, 1), date(2027, 6, 14), date(2027, 6, 17)
+DUE, TODAY = date(2027, 6, 14), date(2027, 6, 17)
 DONE = Case("a", "A", "completed", 3, None, DUE, date(2027, 6, 7))
 REFUSED = Case("b", "B", "rejected", 2, "201", DUE, date(2027, 6, 7))
 A1, A2, A3 = (Status("a", *s) for s in enumerate(("received", "accepted", "completed"), 1))
 B1, B2 = Status("b", 1, "received"), Status("b", 2, "rejected")
-FIRST, SECOND = "2027-0000001", "2027-0000002"
 BREACH = Firing("m1", "b", "breach")
 
 TOLD = Told(
     requests={"A": Request("noord", "A"), "B": Request("noord", "B", fate="rejected")},
     acknowledged={"A": {"a"}, "B": set()},
-    meter_days=[MeterDay("M", DAY, 1, (3, 4)), MeterDay("M", DAY, 0, (9, 9))],
 )
 # What may come more than once does so here.
 VIEW = View(
@@ -32,10 +31,7 @@ VIEW = View(
     market=[("A", "NoticeEOS"), ("A", "EndOfSupply"), ("B", "MoveIn")],
     supplier=["a", "a"],
     firings=[BREACH, BREACH],
-    meter_days={("M", DAY): (3, 4)},
-    bills=[Bill(FIRST, {"M": 18}), Bill(SECOND, {"M": -11})],
-    published_bills=[("p1", FIRST), ("p1", FIRST), ("p2", SECOND)],
-    mails=[("<1>", f"Factuur {FIRST}"), ("<1>", f"Factuur {FIRST}"), ("<2>", f"Nota {SECOND}")],
+    accounts=Accounts(),
     dead_letters=[],
     tasks=[],
     audit={"a": ["received"]},
@@ -84,15 +80,6 @@ def test_a_sound_run_has_no_findings():
         ("once", {"firings": [BREACH, Firing("m2", "a", "breach")]}, "A: completed"),
         ("once", {"today": DUE}, "B: rejected, due 2027-06-14, 1 breaches"),
         ("once", {"firings": [Firing(m, "a", "warning") for m in "xy"]}, "warned 2 times"),
-        ("once", {"meter_days": {}}, "not those of its newest version"),
-        ("once", {"meter_days": {("M", DAY): (3, None)}}, "not those of its newest version"),
-        ("once", {"meter_days": {("M", DAY): (9, 9)}}, "not those of its newest version"),
-        ("once", {"bills": [Bill(n, {"M": 7}) for n in (FIRST, SECOND)]}, "billed 14 Wh"),
-        ("once", {"bills": []}, "used 7 Wh, billed 0 Wh"),
-        ("once", {"bills": [Bill(SECOND, {"M": 7})]}, f"{FIRST}: listed 0"),
-        ("once", {"published_bills": [*VIEW.published_bills, ("p3", FIRST)]}, "published 2"),
-        ("once", {"mails": [*VIEW.mails, ("<3>", f"Factuur {FIRST}")]}, "mailed 2"),
-        ("once", {"mails": []}, "mailed 0"),
     ],
 )
 def test_a_violation_is_found(name, spoilt, words):
@@ -111,12 +98,16 @@ def test_an_answer_that_a_client_should_never_get_is_a_finding():
         {"audit": {"a": ["received", "received"]}},
         {"topic_ends": {"market-events": 5}},
         {"tasks": ["market 1"]},
-        {"mails": VIEW.mails[1:]},
     ],
 )
 def test_whatever_a_replay_changes_is_found(change):
     [part] = change
     assert found(replay=Replay(9, replace(VIEW, **change)))["replay"].startswith(f"{part}: ")
+
+
+def test_what_a_replay_changes_in_the_accounts_is_found():
+    after = replace(VIEW, accounts=Accounts(mails=[("<1>", "Factuur")]))
+    assert found(replay=Replay(9, after))["replay"].startswith("mails: ")
 
 
 def test_a_replay_of_nothing_proves_nothing():
@@ -128,6 +119,6 @@ def test_a_seed_decides_a_plan_with_every_fault_and_with_repeats_out_of_order():
     assert made == plan(7, 200, dealt(7)) != plan(8, 200, dealt(8))
     assert sorted(round.fault.kind for round in made.rounds) == sorted(KINDS)
     sent = [item for round in made.rounds for item, _ in round.inputs]
-    assert set(sent) == {*made.requests, *made.meter_days}
+    assert set(sent) == {*made.requests, *made.ledger.deliveries}
     assert len(sent) > len(set(sent))
     assert [item for item in dict.fromkeys(sent) if isinstance(item, Request)] != made.requests

@@ -55,7 +55,13 @@ async def reports(kafka_server, tmp_path_factory):
 
 def test_nothing_is_lost_or_done_twice_under_every_kind_of_fault(reports):
     report = reports["sound"]
-    assert report.findings == {"outcomes": [], "parties": [], "once": [], "replay": []}
+    assert report.findings == {
+        "outcomes": [],
+        "parties": [],
+        "once": [],
+        "billing": [],
+        "replay": [],
+    }
     assert set(report.recovery_seconds) == set(KINDS)
     assert report.counts["acknowledged"] > 150
     assert report.counts["quarter_hours"] == 2 * 31 * 96
