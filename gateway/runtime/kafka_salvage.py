@@ -16,7 +16,7 @@ from aiokafka.record.util import calc_crc32c, decode_varint
 
 from gateway.runtime.errors import describe
 from gateway.runtime.kafka_admin import Cluster
-from gateway.runtime.records import KafkaRecord, bounded
+from gateway.runtime.records import LOG_APPEND_TIME, KafkaRecord, bounded
 
 # Kafka's record batch, version 2: base offset, length, checksum, attributes, last offset's delta,
 # first and last timestamp, producer, and the number of records.
@@ -38,6 +38,7 @@ class Salvaged:
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]] = ()
     defect: str | None = None
+    timestamp_type: int = 0
 
 
 async def fetch(
@@ -117,6 +118,7 @@ def decode_batch(
         for delay, delta, value, raw_headers in _records(body, count):
             time = last_time if flags & _LOG_APPEND_TIME else first_time + delay
             record = Salvaged(partition.topic, partition.partition, base + delta, time, value)
+            record.timestamp_type = LOG_APPEND_TIME if flags & _LOG_APPEND_TIME else 0
             try:
                 record.headers = [(name.decode(), text) for name, text in raw_headers]
             except UnicodeDecodeError as error:

@@ -17,6 +17,8 @@ REPUBLISH = "republish"
 """The causation id of stored state that is sent again."""
 MAX_MESSAGE_BYTES = 900_000
 """Under Kafka's default of 1 MiB, so that the relay never holds a message it cannot send."""
+LOG_APPEND_TIME = 1
+"""The `timestamp_type` of a record that the broker stamped. Any other has its producer's time."""
 _EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
 
 Partition = tuple[str, int]
@@ -28,6 +30,7 @@ class KafkaRecord(Protocol):
     partition: int
     offset: int
     timestamp: int
+    timestamp_type: int
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]]
 
@@ -101,7 +104,9 @@ def from_kafka(topic: Topic, raw: KafkaRecord, signing_key: bytes) -> Record:
         given = headers.get("ce_signature", "").encode()
         if not topic.is_input or hmac.compare_digest(given, own.signature(signing_key).encode()):
             return own
-    seconds = min(max(raw.timestamp / 1000, 0), datetime.now(UTC).timestamp())
+    seconds = datetime.now(UTC).timestamp()
+    if raw.timestamp_type == LOG_APPEND_TIME:
+        seconds = min(max(raw.timestamp / 1000, 0), seconds)
     return made(time=datetime.fromtimestamp(seconds, UTC), foreign=True)
 
 

@@ -16,8 +16,9 @@ SENT = Record("id", "in", b"{}", CLAIMED, "correlation")
 SIGNATURE = SENT.headers(KEY)[-1]
 
 
-def time_of(topic, headers, value=b"{}"):
+def time_of(topic, headers, value=b"{}", stamped_by=1):
     raw = Salvaged("topic", 0, 0, int(APPENDED.timestamp() * 1000), value, headers)
+    raw.timestamp_type = stamped_by
     return from_kafka(topic, raw, KEY).time
 
 
@@ -37,6 +38,12 @@ def test_the_gateways_own_time_outlasts_a_wait_in_the_outbox():
 )
 def test_on_an_input_topic_no_producer_can_backdate_a_record(headers, value):
     assert time_of(INPUT, headers, value) == APPENDED
+
+
+def test_a_timestamp_that_the_producer_set_is_not_believed():
+    before = datetime.now(UTC)
+    assert before <= time_of(INPUT, [], stamped_by=0) <= datetime.now(UTC)
+    assert time_of(INPUT, SENT.headers(KEY), stamped_by=0) == CLAIMED
 
 
 def test_a_time_that_no_page_can_show_is_not_believed():
