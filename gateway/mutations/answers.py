@@ -17,6 +17,8 @@ from gateway.runtime import deliveries
 from gateway.runtime.transaction import Tx
 from gateway.worklist.tasks import open_task
 
+MAX_DAYS_OFF = 92
+"""A confirmed date that is further from the requested one is more likely a mistake."""
 _NO_ANSWER_YET = ("unknown-outcome", "market-unreachable")
 
 
@@ -150,13 +152,17 @@ async def _rejected(tx: Tx, mutation: Mutation, reasons: list[Reason], waiting_f
 async def _confirmed(
     tx: Tx, mutation: Mutation, event: MarketEvent, siblings: list[Mutation]
 ) -> None:
-    if event.effective_date not in (None, mutation.effective_date):
+    if event.effective_date and event.effective_date != mutation.effective_date:
         title = Phrase(
             "The market confirmed {confirmed}, not {requested}",
             confirmed=event.effective_date,
             requested=mutation.effective_date,
         )
         await _ask_a_person(tx, event, title, mutation)
+        if abs(event.effective_date - mutation.effective_date).days > MAX_DAYS_OFF:
+            if mutation.hold not in ("withdrawal", "unknown-outcome"):
+                await store.hold(tx, mutation, "unknown-outcome")
+            return
         mutation = mutation.but(effective_date=event.effective_date)
     if mutation.status == "scheduled":
         mutation = await store.move(tx, mutation, "accepted")

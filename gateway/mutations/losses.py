@@ -19,15 +19,28 @@ from gateway.worklist.tasks import open_task
 async def on_loss(tx: Tx, event: MarketEvent) -> None:
     connection, day = event.connection, event.effective_date or local_day(tx.arrived_at)
     before = await connections.timeline(tx.db, connection)
-    loss = derived_id(event.kind, connection, day)
+    # A supply that is lost, begun again and lost again on one day has two dossiers.
+    loss = derived_id(event.kind, connection, day, *filter(None, [event.dossier]))
     # It has the last word, also on a supply that began that very day.
     last = last_turn(await connections.facts(tx.db, connection), day)
     turn = last.round + (last.kind == "start") if last else 0
     fact = Fact(id=loss, connection=connection, kind="end", day=day, customer=None, round=turn)
-    if not await connections.record(tx, fact, event.original):
-        return
     subject = f"connection:{connection}"
+    if not await connections.record(tx, fact, event.original):
+        if not event.dossier and last and last.kind == "start":
+            title = Phrase(
+                "The market repeats the loss of {connection} on {day}, or it was lost again",
+                connection=connection,
+                day=day,
+            )
+            advice = Phrase("Its supply began anew in between. Ask the market who supplies it.")
+            await open_task(
+                tx, "market", f"{loss}:{last.id}", title, detail=advice, subject=subject
+            )
+        return
     tx.audit(subject, f"market-{event.kind}", event.original, day=day, note=event.note)
+    if last and last.kind == "end" and last.customer is None:
+        return  # the market has said so in another message
     period = period_on(before, day)
     if period is None and period_on(before, day - timedelta(days=1)):
         return  # its supply was to end that day anyway

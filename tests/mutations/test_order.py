@@ -259,3 +259,21 @@ async def test_a_start_that_was_lost_on_its_own_day_can_be_asked_for_again(rig):
     assert (again.id != first.id, again.status) == (True, "completed")
     assert await rig.periods(OTHER_EAN) == [("noord", JULY, None)]
     assert (await rig.report("noord", "move-in", OTHER_EAN, JULY)).id == again.id
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "supplied", "tasks"),
+    [
+        ("D-1", "D-2", False, ["connection-lost", "connection-lost"]),
+        ("D-1", "D-1", True, ["connection-lost"]),
+        (None, None, True, ["connection-lost", "market"]),
+    ],
+)
+async def test_a_second_loss_on_one_day_is_told_from_a_repeat(rig, first, second, supplied, tasks):
+    for dossier in (first, second):
+        await rig.report("noord", "move-in", OTHER_EAN, JULY)
+        loss = MarketEvent(kind="lost", connection=OTHER_EAN, effective_date=JULY, dossier=dossier)
+        await rig.poll([loss, loss])
+        await rig.rest()
+    assert await rig.periods(OTHER_EAN) == [("noord", JULY, None)] * supplied
+    assert [row[0] for row in await rig.db.pool.fetch("SELECT kind FROM tasks ORDER BY 1")] == tasks

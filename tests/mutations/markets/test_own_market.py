@@ -88,6 +88,16 @@ async def test_results_count_once_in_any_order_and_the_markets_clock_holds(start
     await own.tell(await own.order(THIRD_EAN), "acknowledged", "confirmed")
     assert (await noord.look(silent))["status"] == "completed"
 
+    # A date that no market would choose is not entered.
+    odd = await noord.report("move-in", example_ean(6), "2027-07-01")
+    mistyped = await own.order(example_ean(6))
+    await own.tell(mistyped, "confirmed", "confirmed", effective_date="2019-01-01")
+    odd = await noord.look(odd)
+    assert (odd["reason"]["code"], odd["effective_date"]) == ("unknown-outcome", "2027-07-01")
+    await own.tell(mistyped, "confirmed", effective_date="2027-07-02")
+    assert (await noord.look(odd))["status"] == "completed"
+    assert await periods(staff, example_ean(6)) == [("noord", "2027-07-02", None)]
+
     # Unasked.
     unasked = {"connection": EAN}
     await own.tell(
