@@ -9,6 +9,7 @@ x-gateway: &gateway
     MARKTPOORT_DATABASE_URL: postgresql://marktpoort:${POSTGRES_PASSWORD:?set it in deploy/.env}@postgres/marktpoort
     MARKTPOORT_SECRET_KEY: ${MARKTPOORT_SECRET_KEY:?set it in deploy/.env}
     MARKTPOORT_URL: ${MARKTPOORT_URL:-http://127.0.0.1:8000}
+    MARKTPOORT_METRICS_PORT: "8001"
     MARKTPOORT_KAFKA: kafka:9092
     MARKTPOORT_KAFKA_REPLICATION: "1"
   # Every other setting: EDSN, mail, sign-in.

@@ -12,7 +12,7 @@ items:
       template:
         metadata:
           labels: {app: marktpoort, role: web}
-          annotations: &scraped {prometheus.io/scrape: "true", prometheus.io/port: "8000"}
+          annotations: &scraped {prometheus.io/scrape: "true", prometheus.io/port: "8001"}
         spec: &pod
           # A Service named marktpoort would set MARKTPOORT_PORT to an address.
           enableServiceLinks: false
@@ -42,6 +42,7 @@ items:
                 - secretRef: {name: marktpoort}
               ports:
                 - {name: http, containerPort: 8000}
+                - {name: metrics, containerPort: 8001}
               startupProbe:
                 httpGet: {path: /healthz, port: http}
                 periodSeconds: 2

@@ -7,6 +7,7 @@ metadata:
   name: marktpoort
 data:
   MARKTPOORT_URL: https://marktpoort.example.org
+  MARKTPOORT_METRICS_PORT: "8001"
   MARKTPOORT_DATABASE_POOL: "10"
   MARKTPOORT_KAFKA: kafka.example.org:9093
   MARKTPOORT_KAFKA_TLS: "true"

@@ -11,4 +11,4 @@ scrape_configs:
   # The rules and the dashboards expect this job name.
   - job_name: marktpoort
     static_configs:
-      - targets: ["gateway:8000"]
+      - targets: ["gateway:8001"]

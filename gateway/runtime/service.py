@@ -61,7 +61,10 @@ class Service:
             tasks.append(asyncio.create_task(keep_running(name, work, db), name=name))
             return tasks[-1]
 
-        listener = self._listen()
+        settings = self.host.settings
+        listeners = [self._listen(settings.port)]
+        if settings.metrics_port:
+            listeners.append(self._listen(settings.metrics_port))
         start("the pulse", partial(keep_pulse, db))
         if "consumers" in self._roles:
             start("the consumers", partial(topic_losses.consume, db, self.bus, self.consuming))
@@ -75,7 +78,7 @@ class Service:
         if "deliveries" in self._roles:
             calling.append(start("the dispatcher", self._dispatcher.run))
         try:
-            async with serving(self.app, listener):
+            async with serving(self.app, *listeners):
                 yield
         finally:
             self._dispatcher.stop()
@@ -84,13 +87,13 @@ class Service:
             await stop_tasks(*tasks, patience=_DRAIN_SECONDS)
             await self.bus.close()
 
-    def _listen(self) -> socket.socket:
-        address = self.host.settings.host, self.host.settings.port
+    def _listen(self, port: int) -> socket.socket:
+        address = self.host.settings.host, port
         family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         try:
             return socket.create_server(address, family=family, backlog=1024)
         except OSError as error:
-            raise SettingsError(f"cannot listen on port {address[1]}: {error.strerror}") from None
+            raise SettingsError(f"cannot listen on port {port}: {error.strerror}") from None
 
     async def settle(self, seconds: float = 600) -> None:
         """Return when nothing more happens until time passes or input comes.

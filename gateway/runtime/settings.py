@@ -1,12 +1,14 @@
 """The settings that every process needs."""
 
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, FilePath, SecretStr, StringConstraints, model_validator
 
 from adapters.oauth import OAuthSignIn
 from contracts.settings import Settings
 
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _EXTENSIONS = r"^[A-Za-z]+=[\w.:/@-]+(,[A-Za-z]+=[\w.:/@-]+)*$"
 
 
@@ -24,6 +26,9 @@ class RuntimeSettings(Settings):
     )
     host: str = Field("127.0.0.1", description="The address on which it listens")
     port: int = Field(8000, ge=0, le=65535, description="The port on which it listens")
+    metrics_port: int | None = Field(
+        None, ge=1, le=65535, description="A second port, where `/metrics` needs no key"
+    )
     url: str | None = Field(
         None, description="Where people and portals reach it; else host and port"
     )
@@ -34,6 +39,11 @@ class RuntimeSettings(Settings):
     @property
     def public_url(self) -> str:
         return (self.url or f"http://{self.host}:{self.port}").rstrip("/")
+
+    @property
+    def is_published(self) -> bool:
+        """People reach it from other machines, so a proxy stands before its port."""
+        return bool(self.url) and urlsplit(self.url).hostname not in _LOOPBACK
 
     @model_validator(mode="after")
     def _kafka_is_named(self) -> Self:

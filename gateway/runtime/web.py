@@ -126,7 +126,7 @@ def _system_routes(host: Host, bus: Bus) -> APIRouter:
 
     @router.get("/metrics", response_class=Response)
     async def metrics(request: Request) -> Response:
-        """A request that a proxy forwarded needs the key of an admin or operator."""
+        """On a port that a proxy may reach, it needs the key of an admin or operator."""
         for guard in host.all(MetricsGuard):
             await guard.check(request)
         return Response(await exposition(host, bus), media_type=CONTENT_TYPE_LATEST)
@@ -217,17 +217,18 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serving(app: ASGIApp, listener: socket, **options: Any) -> AsyncIterator[None]:
-    """Serve on a listening socket. Leaving waits for the requests in hand."""
+async def serving(app: ASGIApp, *listeners: socket, **options: Any) -> AsyncIterator[None]:
+    """Serve on listening sockets. Leaving waits for the requests in hand."""
     defaults: dict[str, Any] = {
         "log_config": None,
         "access_log": False,
         "timeout_graceful_shutdown": 10,
         "timeout_keep_alive": 75,  # longer than a proxy or client keeps a connection
     }
-    listener.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)  # or a reply's body waits for an ACK
+    for listener in listeners:
+        listener.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)  # or a reply's body waits for an ACK
     server = _Server(uvicorn.Config(app, lifespan="off", ws="none", **defaults | options))
-    task = asyncio.create_task(server.serve([listener]))
+    task = asyncio.create_task(server.serve(list(listeners)))
     try:
         while not server.started and not task.done():
             await asyncio.sleep(0.005)

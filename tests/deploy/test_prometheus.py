@@ -23,12 +23,12 @@ from tests.deploy.monitoring import DEPLOY, RULE_FILES, needs_prometheus, querie
 @pytest.fixture
 async def prometheus(tmp_path, env):
     """It starts first, since it takes five seconds to find its targets."""
-    env["MARKTPOORT_PORT"] = str(free_port())
+    env["MARKTPOORT_METRICS_PORT"] = str(free_port())
     config = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "2s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(DEPLOY / "prometheus" / path) for path in config["rule_files"]]
     [job] = config["scrape_configs"]
-    job["static_configs"] = [{"targets": [f"127.0.0.1:{env['MARKTPOORT_PORT']}"]}]
+    job["static_configs"] = [{"targets": [f"127.0.0.1:{env['MARKTPOORT_METRICS_PORT']}"]}]
     (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
 
     address = f"127.0.0.1:{free_port()}"

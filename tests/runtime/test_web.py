@@ -13,7 +13,9 @@ from gateway.runtime import database
 from gateway.runtime.bus import DirectBus
 from gateway.runtime.loops import keep_running
 from gateway.runtime.pulse import keep_pulse
+from gateway.runtime.service import Service
 from gateway.runtime.web import build_app
+from gateway.standalone import free_port
 from tests.conftest import eventually
 
 
@@ -59,6 +61,29 @@ async def test_a_forwarded_request_for_the_metrics_needs_a_key(host, header):
         assert (await client.get("/metrics")).status_code == 200
         signed = forwarded | {"authorization": f"Bearer {key}"}
         assert (await client.get("/metrics", headers=signed)).status_code == 200
+
+
+async def test_a_published_gateway_gives_its_metrics_without_a_key_only_on_their_own_port(
+    env, host
+):
+    port, private = free_port(), free_port()
+    published = {"URL": "https://marktpoort.example.org", "PORT": port, "METRICS_PORT": private}
+    env = env | {f"MARKTPOORT_{name}": str(value) for name, value in published.items()}
+    signed = {"authorization": f"Bearer {await key_for(host, role='operator')}"}
+    async with (
+        build(env).opened() as other,
+        Service(other, ["web"]).running(),
+        httpx.AsyncClient(trust_env=False) as client,
+    ):
+        for to, headers, status in [
+            (port, {}, 401),
+            (port, {"host": f"127.0.0.1:{private}"}, 401),
+            (port, signed, 200),
+            (private, {}, 200),
+            (private, {"via": "1.1 proxy"}, 401),
+        ]:
+            answer = await client.get(f"http://127.0.0.1:{to}/metrics", headers=headers)
+            assert answer.status_code == status
 
 
 @asynccontextmanager

@@ -7,6 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from contracts.phrases import Phrase
 from gateway.customers.access.principal import Allow, identified
+from gateway.runtime.settings import RuntimeSettings
 
 MAX_PUBLIC_BYTES = 64 * 1024
 """For a form that anybody may send, such as the sign-in."""
@@ -47,7 +48,10 @@ def _needs_sign_in(dependant: Dependant) -> bool:
     return isinstance(dependant.call, Allow) or any(map(_needs_sign_in, dependant.dependencies))
 
 
-async def staff_if_forwarded(request: Request) -> None:
-    """Prometheus reaches each process directly. What comes through a proxy may be anybody's."""
-    if any(name.startswith(_SET_BY_PROXIES) for name in request.headers):
+async def staff_if_public(settings: RuntimeSettings, request: Request) -> None:
+    """What comes through a proxy may be anybody's, and not every proxy says that it forwards."""
+    is_forwarded = any(name.startswith(_SET_BY_PROXIES) for name in request.headers)
+    _, port = request.scope["server"]  # the socket's, which no header changes
+    is_private = settings.metrics_port is not None and port == settings.metrics_port
+    if is_forwarded or (settings.is_published and not is_private):
         await _STAFF(request, None)

@@ -1,4 +1,5 @@
 from collections import Counter
+from functools import partial
 from time import monotonic
 
 from fastapi import HTTPException, Request
@@ -7,7 +8,7 @@ from pydantic import Field
 from contracts.phrases import Phrase
 from contracts.settings import Settings
 from gateway.customers.access import keys, revocations
-from gateway.customers.access.guards import SignInBeforeBody, staff_if_forwarded
+from gateway.customers.access.guards import SignInBeforeBody, staff_if_public
 from gateway.customers.access.principal import Authenticator, Principal
 from gateway.customers.endings import ClosingStep, MergeStep
 from gateway.runtime.host import Host
@@ -49,7 +50,7 @@ def install(host: Host) -> None:
     host.add(
         Authenticator(by_key),
         WebSetup(lambda app: app.add_middleware(SignInBeforeBody)),
-        MetricsGuard(staff_if_forwarded),
+        MetricsGuard(partial(staff_if_public, host.settings)),
         revocations.Revoker("key", keys.revoke_again),
         revocations.STORED,
         MergeStep(keys.merge, "api_keys"),
