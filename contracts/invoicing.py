@@ -291,7 +291,7 @@ class GridPrice(Model):
     per: Literal["kWh", "m3", "day", "month", "year", "kW-month", "kW-year", "once"]
     price: Decimal = Field(ge=-(10**9), le=10**9, decimal_places=10, description="Without VAT")
     quantity: Decimal | None = Field(
-        None, ge=0, le=10**12, decimal_places=6, description="In place of what was measured"
+        None, ge=0, le=10**12, decimal_places=6, description="A count, or the kW of a peak"
     )
 
     @model_validator(mode="after")

@@ -193,6 +193,14 @@ def _lines(
                 ),
             )
         used = total(rounded(v.offtake * span.days, 3, v.span.days) for v, span in parts)
+        if row.quantity not in (None, used):
+            # A row can be cut, and span several invoices, so no part of its quantity is known.
+            reason = Phrase(
+                "{text} states another quantity than was measured: import it without one, or "
+                "with a price of 0 beside a row per `once` that has the quantity",
+                text=text,
+            )
+            raise Held("billing", reason)
         return [line(whole, used, "kWh" if row.per == "kWh" else "m3", row.price)]
     if row.per == "day":
         return [line(whole, days * count, "day", row.price)]

@@ -277,6 +277,17 @@ def test_passed_on_charges_stop_with_the_supply():
     assert february == ["14.00", "14.00", "28.00", "10.00", "50.00"]
 
 
+@pytest.mark.parametrize(("stated", "billed"), [(1000, ["10.00"]), (800, [])])
+def test_a_charge_per_kwh_that_states_another_quantity_than_the_meter_is_held(stated, billed):
+    site = account(1)
+    grid(site, "kWh", "0.01", quantity=stated, until=date(2026, 2, 1))
+    use(site, 1, 1000)
+    books = Books(site)
+    lines = [line for invoice in books.bill(1) for line in amounts(invoice.items[0])]
+    assert [amount for code, _, amount in lines if code == "grid"] == billed
+    assert ["another quantity" in hold.reason for hold in books.holds] == [True] * (not billed)
+
+
 def test_transport_on_a_small_gas_connection_is_refused_where_the_price_includes_it():
     site = account(1, "small", commodity="gas", annual_usage=2000)
     grid(site, "year", "200")
