@@ -77,7 +77,7 @@ class SupplyTerm(Section):
 
 
 class AgreedCalendar(Calendar):
-    """Which days are working days: `name` is `NL` or a German state, such as `DE-NW`."""
+    """Which days are working days: `name` is `NL`, `DE` or a German state, such as `DE-NW`."""
 
     model_config = ConfigDict(extra="forbid")
 

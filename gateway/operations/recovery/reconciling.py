@@ -29,7 +29,8 @@ _CHECKLIST = Phrase(
     "Deliveries, price fixing and invoicing wait until every task of the restore is closed. No "
     "topic remembers the following, so do again what was done since: new keys and users, "
     "customers and their merges, webhooks, portals, secrets, calendar addresses, paused "
-    "destinations, notes, duties marked as done, rates, instalments, and uploaded files."
+    "destinations, notes, duties marked as done, rates, instalments, deposits, days left out of "
+    "billing, disputes, and uploaded files."
 )
 _FORGOTTEN = Phrase(
     "Ask customers to report their mutations again, and compare with the market, the trading desk "
