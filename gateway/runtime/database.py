@@ -1,5 +1,6 @@
 """The connection pool, transactions and business time."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from datetime import datetime
@@ -33,6 +34,7 @@ class Database:
         self.session_name = f"marktpoort {token_hex(6)}"
         self._session = _SESSION | {"application_name": self.session_name}
         self._pooled: WeakSet[asyncpg.Connection[Any]] = WeakSet()
+        self._apart = asyncio.Lock()
         self.is_silent = False
         """The server neither answers nor hangs up, so nothing should wait for it."""
         self.pool = asyncpg.create_pool(
@@ -69,7 +71,7 @@ class Database:
         async with self.pool.acquire(timeout=_WAIT_FOR_CONNECTION_SECONDS) as db:
             async with db.transaction():
                 [(now, shift)] = await db.fetch("SELECT now() + shift, shift FROM clock")
-                tx = Tx(db, now, shift, actor)
+                tx = Tx(db, now, shift, actor, self._execute_apart)
                 yield tx
                 await tx.flush()
             tx.committed()
@@ -91,6 +93,15 @@ class Database:
             timeout=PATIENCE_SECONDS,
             command_timeout=PATIENCE_SECONDS,
         )
+
+    async def _execute_apart(self, sql: str, *args: object) -> None:
+        # Not from the pool, of which every connection may be in a transaction that waits for this.
+        async with self._apart:
+            connection = await self.connect_apart()
+            try:
+                await connection.execute(sql, *args)
+            finally:
+                await connection.close(timeout=PATIENCE_SECONDS)
 
     async def now(self) -> datetime:
         now: datetime = await self.pool.fetchval("SELECT business_now()")

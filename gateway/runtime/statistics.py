@@ -10,7 +10,7 @@ from gateway.runtime.transaction import Sql
 _LOOK_SECONDS = 2
 _GROWN = """
     SELECT oid::regclass::text FROM pg_class
-    WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace AND NOT relispartition
+    WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace
         AND reltuples < 5000 AND pg_stat_get_live_tuples(oid) > 4 * greatest(reltuples, 100)
         AND pg_has_role(relowner, 'USAGE')"""
 

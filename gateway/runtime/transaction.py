@@ -60,8 +60,17 @@ def _columns(rows: list[tuple[object, ...]], width: int) -> list[tuple[object, .
 class Tx:
     """A database transaction, with the business time at which it began."""
 
-    def __init__(self, db: Connection, now: datetime, shift: timedelta, actor: str) -> None:
+    def __init__(
+        self,
+        db: Connection,
+        now: datetime,
+        shift: timedelta,
+        actor: str,
+        execute_apart: Callable[..., Awaitable[None]],
+    ) -> None:
         self.db = db
+        self.execute_apart = execute_apart
+        """Commits a statement at once, in a session of its own, so that its locks are brief."""
         self.now = now
         self.actor = actor
         self.cause: Record | None = None

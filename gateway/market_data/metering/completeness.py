@@ -21,6 +21,9 @@ _SUPPLIED = "p.start <= {0} AND coalesce(p.until > {0}, true)"
 _COMPLETE = """coalesce((
     SELECT missing = 0 FROM meter_days d WHERE d.connection = p.connection COLLATE "C"
     AND d.day = {0} AND d.direction = {1} ORDER BY version DESC LIMIT 1), false)"""
+_LAST_DAY = """(
+    SELECT day FROM meter_days d WHERE d.connection = p.connection COLLATE "C" AND direction = '{}'
+    AND day >= p.start AND day < coalesce(p.until, 'infinity') ORDER BY day DESC LIMIT 1)"""
 _ONLY_PRODUCES = "p.attributes->>'production_only' IS NOT DISTINCT FROM 'true'"
 _WHOLE = f"""(({_ONLY_PRODUCES} OR {_COMPLETE.format("{0}", "'offtake'")}) AND (
     {_COMPLETE.format("{0}", "'feed-in'")}
@@ -154,8 +157,7 @@ async def metered(
         f"""SELECT DISTINCT ON (connection) connection, customer, newest.*,
             attributes->>'description' AS description, attributes->>'commodity' AS commodity
         FROM supply_periods p, LATERAL (SELECT
-            (SELECT max(day) FROM meter_days d WHERE d.connection = p.connection COLLATE "C"
-                AND direction IN ('offtake', 'feed-in') AND {_SUPPLIED.format("day")}) AS last_day,
+            greatest({_LAST_DAY.format("offtake")}, {_LAST_DAY.format("feed-in")}) AS last_day,
             (SELECT max(last_at) FROM meter_registers r WHERE r.connection = p.connection
                 AND (last_at AT TIME ZONE 'Europe/Amsterdam')::date
                     BETWEEN p.start AND coalesce(p.until, 'infinity')) AS last_reading

@@ -29,10 +29,10 @@ __all__ = [
 ]
 
 _COUNTS = """
-    SELECT place - 1, day - $3::date, max(version)
-    FROM unnest($1::text[]) WITH ORDINALITY k (wanted, place)
-    JOIN meter_days ON connection = wanted AND direction = $2 AND day >= $3::date AND day < $4
-    GROUP BY 1, 2"""
+    SELECT place - 1, own.* FROM unnest($1::text[]) WITH ORDINALITY k (wanted, place), LATERAL (
+        SELECT day - $3::date, max(version) FROM meter_days
+        WHERE connection = wanted AND direction = $2 AND day >= $3::date AND day < $4
+        GROUP BY day) own"""
 # Most versions are plain: a day's first, whole, measured, and in the wanted form. The server joins
 # those into one string for each connection, and names the days that have any other.
 _DAYS = """

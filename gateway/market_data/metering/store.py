@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import starmap
 from operator import attrgetter
@@ -33,6 +32,7 @@ _HISTORIES = f"""
     SELECT own.* FROM unnest($1::text[], $2::text[], $3::date[]) k (c, r, d), LATERAL (
         SELECT {COLUMNS} FROM meter_days WHERE connection = c AND direction = r AND day = d
         ORDER BY version) own"""
+_OPEN_YEARS = "SELECT open_meter_year(year) FROM unnest($1::int[]) year"
 _DAYS_IN_A_MESSAGE = 200
 """Of 300 values of ten digits each, so many still fit one message."""
 
@@ -61,13 +61,26 @@ async def append(tx: Tx, versions: Sequence[DayVersion], *, again: bool = False)
         known, result = await histories(tx.db, {version.key for version in versions}), Appended()
         if not (fresh := list(_numbered(versions, known, result, again))):
             return result
-        with suppress(asyncpg.UniqueViolationError):
+        try:
             async with tx.db.transaction():
                 rows = starmap(_row, fresh)
                 await tx.db.copy_records_to_table("meter_days", records=rows, columns=_STORED)
-            _publish(tx, [day for _, day in fresh])
-            result.stored = len(fresh)
-            return result
+        except asyncpg.UniqueViolationError:
+            continue
+        except asyncpg.CheckViolationError as error:
+            if error.constraint_name:
+                raise
+            await open_years(tx, {version.key.day.year for version, _ in fresh})
+            continue
+        _publish(tx, [day for _, day in fresh])
+        result.stored = len(fresh)
+        return result
+
+
+async def open_years(tx: Tx, years: Collection[int]) -> None:
+    """Make their partitions, apart, so that no other writer has to wait for this transaction."""
+    await tx.execute_apart(_OPEN_YEARS, list(years))
+    await tx.db.execute(_OPEN_YEARS, list(years))  # which now only makes them known to it
 
 
 async def cancel(tx: Tx, provenance: Provenance) -> int:

@@ -49,7 +49,8 @@ _CODES = re.compile(
 _COLUMNS = """
     SELECT table_name, column_name, data_type FROM information_schema.columns
     JOIN pg_tables ON (schemaname, tablename) = (table_schema, table_name)
-    WHERE table_schema = 'public' AND data_type IN ('text', 'jsonb', 'bytea')"""
+    WHERE table_schema = 'public' AND data_type IN ('text', 'jsonb', 'bytea')
+        AND table_name NOT IN (SELECT relname FROM pg_class WHERE relispartition)"""
 
 
 class Erasure(Model):

@@ -42,6 +42,7 @@ PROCESSES = 2
 MUTATIONS_PER_SECOND = 2
 _CUSTOMER = "bench"
 _PATIENCE_SECONDS = 3600
+_ON_DISK = "SELECT sum(pg_total_relation_size(relid))::int8 FROM pg_partition_tree('meter_days')"
 _IS_DURABLE = """
     SELECT 'off' NOT IN (current_setting('fsync'), current_setting('synchronous_commit'))"""
 
@@ -74,7 +75,7 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
                 stored, published, waits = await _flood(host, env, flood, trickle)
                 memory = _peak_megabytes(first.pid, second.pid)
             await _verify(host, flood)
-            on_disk = await host.db.pool.fetchval("SELECT pg_total_relation_size('meter_days')")
+            on_disk = await host.db.pool.fetchval(_ON_DISK)
             progress("copying the same values as plain rows")
             db = await host.db.connect_apart()
             try:

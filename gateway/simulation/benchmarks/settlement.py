@@ -20,7 +20,7 @@ from contracts.agreements import Agreement
 from contracts.calendars import days_between, start_of
 from gateway.app import build
 from gateway.billing.settlement import service, store
-from gateway.market_data.metering.store import COLUMNS
+from gateway.market_data.metering.store import COLUMNS, open_years
 from gateway.market_data.prices import store as prices
 from gateway.portfolio.agreements import loading, reading
 from gateway.pricing.inputs import position
@@ -68,6 +68,8 @@ async def fill(host: Host, agreement: Agreement, size: int, until: date = _UNTIL
         "INSERT INTO connection_periods SELECT unnest($1::text[]), $2, $3, NULL, $4",
         *(eans, agreement.customer_ids[0], _FIRST, attributes),
     )
+    async with host.db.transaction() as tx:
+        await open_years(tx, range(_FIRST.year, (until - timedelta(days=1)).year + 1))
     columns = [*(name.strip() for name in COLUMNS.split(",")), "total", "missing", "worst"]
     for day in days_between(_FIRST, until):
         at = start_of(day + timedelta(days=1))
