@@ -3,6 +3,7 @@
 import re
 
 from contracts.connections import Address
+from contracts.identifiers import Commodity
 from contracts.invoices import Invoice, Item, Kind
 from contracts.invoicing import (
     LEITWEG_SCHEME,
@@ -59,7 +60,7 @@ def compose(
         buyer=_addressed(buyer, marks.invoice_address, leitweg),
         buyer_reference=leitweg or reference,
         order_reference=reference if leitweg not in (None, reference) else None,
-        payment_term=_payment_term(first, context),
+        payment_term=payment_term(first.commodity, context),
         calendar=context.calendar,
         e_invoice=format is not None,
         e_invoice_format=format,
@@ -134,8 +135,9 @@ def _addressed(buyer: Buyer, address: Address | str | None, leitweg: str | None)
     return Party.model_construct(**fields)
 
 
-def _payment_term(item: Item, context: Context) -> str:
+def payment_term(commodity: Commodity | None, context: Context) -> str:
+    """The agreed one, unless the law's would end later."""
     agreed, least = context.billing.payment_term, context.profile.statutory_term
-    if least is None or item.commodity == "heat":
+    if least is None or commodity == "heat":
         return agreed
-    return max(agreed, least, key=lambda term: context.calendar.add(item.until, term))
+    return max(agreed, least, key=lambda term: context.calendar.add(context.today, term))

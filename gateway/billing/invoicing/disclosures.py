@@ -130,6 +130,14 @@ def _lacking_mixes(context: Context, day: date) -> Iterator[str]:
             yield f"billing.fuel_mix.origins_pct ({mix.name})"
 
 
+def on_its_day(commodity: Commodity, context: Context) -> object:
+    """What an invoice states, or is held without, if it is issued on the context's day."""
+    assert context.disclosures
+    if commodity == "electricity":
+        return context.disclosures, list(_lacking_mixes(context, context.today))
+    return context.disclosures.model_copy(update={"fuel_mix": []})
+
+
 def warnings(context: Context) -> Iterator[str]:
     """A fuel mix runs out every year, and that should hold nobody's run by surprise."""
     ahead = next_month(context.today, _WARNS_MONTHS_AHEAD)

@@ -113,7 +113,10 @@ class _Preview:
             await tx.db.execute(reset, self.run.id)
         await runs.settle_first(self.db, self.run)
         # Pinned before anything is read, so that a change on the way makes the preview stale.
-        inputs = {"ledger": await store.last_number(pool, self.agreement.id)}
+        inputs = {
+            "ledger": await store.last_number(pool, self.agreement.id),
+            "day": str(self.today),
+        }
         years = range(term.start.year, min(self.run.month, term.end).year + 1)
         for year in years:
             inputs[str(year)] = await loading.digest(pool, self.agreement, year, self.run.month)

@@ -10,9 +10,12 @@ from pydantic import BeforeValidator, Field
 from contracts.agreements import Agreement
 from contracts.base import Day, Model, Slug
 from contracts.calendars import local_day
+from contracts.identifiers import Commodity
 from contracts.invoices import Invoice, Kind
 from contracts.phrases import Phrase, Wording, plural
 from gateway.billing.invoicing import fulfilment, loading, series, store
+from gateway.billing.invoicing.addressing import payment_term
+from gateway.billing.invoicing.disclosures import on_its_day
 from gateway.billing.invoicing.facts import next_month
 from gateway.billing.invoicing.recovery import LOST
 from gateway.billing.invoicing.rules import Hold
@@ -194,10 +197,29 @@ async def discard(tx: Tx, run: UUID) -> None:
     await tx.db.execute("DELETE FROM invoice_holds WHERE run = $1", run)
 
 
-async def is_stale(db: Sql, run: Run) -> bool:
+async def _is_outdated(db: Sql, run: Run, agreement: Agreement, made: date, today: date) -> bool:
+    """Whether a draft would read otherwise, or be held, if it were made today."""
+    if made == today or not run.invoices:
+        return False
+    powered = await db.fetchval(
+        "SELECT true FROM invoice_drafts WHERE run = $1 AND document @> $2 LIMIT 1",
+        *(run.id, {"items": [{"commodity": "electricity"}]}),
+    )
+    commodity: Commodity = "electricity" if powered else "gas"
+    stated = []
+    for day in made, today:
+        context = await loading.context_for(db, agreement, run.month.year, run.month, day)
+        stated.append((on_its_day(commodity, context), payment_term(commodity, context)))
+    return stated[0] != stated[1]
+
+
+async def is_stale(db: Sql, run: Run, today: date) -> bool:
     agreement = await agreements.get(db, run.agreement)
     pinned = await db.fetchval("SELECT inputs FROM invoice_runs WHERE id = $1", run.id)
     if pinned.pop("ledger") != await store.last_number(db, agreement.id):
+        return True
+    made = date.fromisoformat(pinned.pop("day", str(local_day(run.requested_at))))
+    if await _is_outdated(db, run, agreement, made, today):
         return True
     now = {year: await loading.digest(db, agreement, int(year), run.month) for year in pinned}
     return bool(now != pinned)
@@ -274,7 +296,8 @@ async def release(tx: Tx, run_id: UUID, *, just_settled: bool = False) -> int:
             )
         )
     await refuse_while_restoring(tx.db, run.agreement)
-    if not (just_settled or await _is_settled(tx, run)) or await is_stale(tx.db, run):
+    today = local_day(tx.now)
+    if not (just_settled or await _is_settled(tx, run)) or await is_stale(tx.db, run, today):
         raise Conflict(
             Phrase("the preview is stale, since what it rests on has changed: make a new one")
         )

@@ -7,6 +7,7 @@ from fastapi import Query, Response, UploadFile
 
 from adapters.invoices.words import last_day
 from contracts.base import Day, Model
+from contracts.calendars import local_day
 from contracts.phrases import Phrase, plural
 from gateway.billing.invoicing import (
     books,
@@ -139,7 +140,8 @@ async def show_run(page: Page, host: TheHost, who: Staff, run_id: UUID) -> Respo
         "invoices/run.html",
         run=run,
         title=(await agreements.get(pool, run.agreement)).title,
-        stale=run.state == "ready" and await runs.is_stale(pool, run),
+        stale=run.state == "ready"
+        and await runs.is_stale(pool, run, local_day(await host.db.now())),
         show="held" if held or run.state == "released" or only_held else "drafts",
         holds=await runs.holds(pool, run_id, page.limit, page.offset),
         balances=await books.balances_of(pool, run_id),

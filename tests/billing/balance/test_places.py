@@ -114,7 +114,7 @@ async def test_days_that_are_left_out_are_not_billed_until_that_is_undone(suppli
     await supplier.settle("stroom", "2027-01")
     earlier = await supplier.preview("2027-01")
     [decision] = await leave_out(supplier)
-    assert await runs.is_stale(supplier.db.pool, earlier)
+    assert await runs.is_stale(supplier.db.pool, earlier, earlier.requested_at.date())
     run = await bill(supplier)
     assert (run.invoices, run.held) == (0, 0)
     balance = await supplier.balance("2027-01")

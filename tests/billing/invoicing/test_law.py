@@ -1,5 +1,6 @@
 """What the law and the buyer ask of an invoice: its format, its statements, and VAT on feed-in."""
 
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal as D
 
@@ -12,6 +13,7 @@ from adapters.invoices.ubl import write_ubl
 from contracts.invoices import Invoice
 from contracts.invoicing import Buyer, FuelMix
 from gateway.billing.invoicing import disclosures
+from gateway.billing.invoicing.addressing import payment_term
 from gateway.portfolio.agreements import reading
 from tests.billing.invoicing.books import (
     BUYER,
@@ -136,6 +138,15 @@ def test_before_its_notice_a_german_invoice_names_that_and_gives_two_weeks_to_pa
     text = text_of(write_pdf(invoice))
     assert "Spätestens am 30.09.2026 zum 31.12.2027" in text
     assert "kein Verbrauch" in text
+
+
+def test_working_days_are_compared_with_the_two_weeks_from_the_day_of_issue():
+    context = german(january(), payment_term="10 working days").context(1)
+    friday, saturday = (replace(context, today=date(2026, 2, day)) for day in (6, 7))
+    assert [payment_term("gas", day) for day in (friday, saturday)] == [
+        "10 working days",
+        "14 days",
+    ]
 
 
 def test_a_dutch_invoice_states_what_the_energieregeling_asks():

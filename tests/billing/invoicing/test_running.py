@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import asyncpg
 import pytest
 
+from contracts.calendars import start_of
 from contracts.deliveries import DeliveryStuck
 from contracts.invoices import InvoiceIssued
 from gateway.app import build
@@ -207,3 +208,20 @@ async def test_from_a_missing_rate_to_a_late_bounce(start_stage, tmp_path):
     newest, *_ = await office.get("invoices")
     assert f"{newest['number']} takes its place" in said
     assert (await office.document(newest)).buyer_reference == "PO-9"
+
+
+async def test_a_preview_is_refused_once_its_day_of_issue_would_change_what_it_states(host):
+    world = await World.of(host, AGREEMENT, now="2028-04-28 09:00")
+    await billing.prepare(host, world.agreement)
+    await (await world.feed("2027-01")).settle("2027-01")
+    run = await previewed(host, "2027-01")
+    await host.db.move_clock(start_of(date(2028, 4, 30)))
+    assert not await runs.is_stale(
+        host.db.pool, await runs.get(host.db.pool, run), date(2028, 4, 30)
+    )
+
+    await host.db.move_clock(start_of(date(2028, 5, 1)))
+    with pytest.raises(Conflict, match="stale"):
+        await release(host, run)
+    [hold] = await runs.holds(host.db.pool, await previewed(host, "2027-01"))
+    assert "billing.fuel_mix (year = 2027)" in hold.reason
