@@ -55,7 +55,7 @@ class SuppliedList:
 
     def summary(self) -> str:
         periods = sum(map(len, self.histories))
-        head = f"{len(self.histories):,} connections that are supplied, in {periods:,} periods"
+        head = f"Supplied connections: {len(self.histories):,}. Periods: {periods:,}"
         return "\n".join([head, *(f"Note: {note}" for note in self.notes)])
 
 
