@@ -177,6 +177,26 @@ class KafkaNode(Kafka):
     def __init__(self, directory: Path, cluster: str, number: int, controllers: list[str]) -> None:
         super().__init__(directory, _REPLICATED)
         self._cluster_id, self._number, self._controllers = cluster, number, controllers
+        self.proxy_port, self.proxied_port = free_port(), free_port()
+        """A client that comes in at the second is told to reach this node at the first."""
+
+    def lose_data(self) -> None:
+        """Leaves its storage as it was when just formatted."""
+        for path in (self.directory / "data").iterdir():
+            if path.is_dir():
+                shutil.rmtree(path)
+            elif path.name not in ("meta.properties", "bootstrap.checkpoint"):
+                path.unlink()
+
+    def _configure(self, data: str) -> str:
+        told = f"PLAINTEXT://{self.bootstrap},PROXIED://{LOOPBACK}:{self.proxy_port}"
+        protocols = f"{_SETTINGS['listener.security.protocol.map']},PROXIED:PLAINTEXT"
+        self._settings |= {
+            "listeners": f"PROXIED://{LOOPBACK}:{self.proxied_port}",
+            "advertised.listeners": told,
+            "listener.security.protocol.map": protocols,
+        }
+        return super()._configure(data)
 
     def _quorum(self) -> tuple[int, list[str]]:
         return self._number, self._controllers

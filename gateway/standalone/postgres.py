@@ -13,6 +13,7 @@ from pathlib import Path
 
 from gateway.standalone.errors import LocalError
 from gateway.standalone.ports import LOOPBACK, remembered_port
+from gateway.standalone.private_files import write_private
 from gateway.standalone.server import Program, Server
 
 _OLDEST = 14
@@ -116,12 +117,12 @@ class Postgres(Server):
     def _forget_dead_server(self) -> None:
         # Our lock proves that the last server has ended. PostgreSQL would look only at its process
         # id, which may by now be a zombie's or another program's.
-        if self._status()[:1] == [self._server_pid()]:
+        if self._status()[:1] == [self.pid()]:
             (self._data / "postmaster.pid").unlink()
 
     def _answers(self) -> bool:
         status = self._status()
-        return status[:1] == [self._server_pid()] and status[7:8] == ["ready"]
+        return status[:1] == [self.pid()] and status[7:8] == ["ready"]
 
     def _status(self) -> list[str]:
         try:
@@ -129,6 +130,30 @@ class Postgres(Server):
         except FileNotFoundError:
             return []
         return [line.strip() for line in lines]
+
+
+class Standby(Postgres):
+    """A copy of a running server that streams from it until it is promoted."""
+
+    def __init__(self, directory: Path, primary: Postgres, port: int) -> None:
+        super().__init__(directory)
+        self._primary = primary
+        self.directory.mkdir(mode=0o700)
+        (self.directory / "port").write_text(str(port))
+
+    def _create(self, password: Path, opened: ExitStack) -> None:
+        shutil.copy(self._primary.directory / password.name, password)
+        passfile = self.directory / "pgpass"
+        write_private(passfile, f"*:*:*:postgres:{password.read_text()}")
+        self._data.mkdir(mode=0o700)
+        access = _Access(opened)
+        primary = f"host={LOOPBACK} port={self._primary.port} user=postgres"
+        command = [str(postgres_binaries() / "pg_basebackup"), "-D", access.to(self._data)]
+        command += [f"--dbname={primary} passfile={access.to(passfile)}"]
+        command += ["--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest"]
+        self._run(access.program(command))
+        with (self._data / "postgresql.auto.conf").open("a") as file:
+            file.write("synchronous_standby_names = ''\n")  # or it would wait for one of its own
 
 
 class _Access:

@@ -64,6 +64,10 @@ class Server(ABC):
     def running(self) -> bool:
         return self._guard is not None and self._guard.poll() is None
 
+    def pid(self) -> str:
+        """Of the server that last ran in this directory."""
+        return (self.directory / "server.lock").read_text()
+
     def start(self) -> None:
         """Returns once the server answers. A restart keeps its data, and its port if still free."""
         if self.running:
@@ -99,9 +103,6 @@ class Server(ABC):
         if status != 0:
             raise self.failure("could not be set up")
 
-    def _server_pid(self) -> str:
-        return (self.directory / "server.lock").read_text()
-
     def _claim_directory(self, opened: ExitStack) -> None:
         self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
         owner, server = (
@@ -111,7 +112,7 @@ class Server(ABC):
         if not (_lock(owner, _NOTICE_SECONDS) and _lock(server, _WIND_DOWN_SECONDS)):
             raise DirectoryInUse(
                 f"{self.directory} is in use: {self.name} already runs there "
-                f"(process {self._server_pid() or 'starting'}). "
+                f"(process {self.pid() or 'starting'}). "
                 "Stop the program that started it, or choose another directory."
             )
         self._locks = (owner, server)

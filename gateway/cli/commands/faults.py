@@ -1,4 +1,7 @@
 import json
+import sys
+from functools import partial
+from math import ceil
 from pathlib import Path
 
 import click
@@ -11,6 +14,18 @@ from gateway.runtime.signals import stop_on_signal
 @click.option("--seed", type=int, default=1, show_default=True)
 @click.option("--seeds", type=click.IntRange(1), default=1, help="So many in a row, from --seed.")
 @click.option("--mutations", type=click.IntRange(1, 1_000_000), default=10_000, show_default=True)
+@click.option(
+    "--faults",
+    type=click.IntRange(0),
+    help="So many for each seed. Default: each kind once for every 5,000 mutations.",
+)
+@click.option("--jobs", type=click.IntRange(1), default=1, help="Run so many seeds side by side.")
+@click.option(
+    "--upgrade-from",
+    "older",
+    type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
+    help="A folder with the source of an older release, for the fault `upgrade`.",
+)
 @click.option("--only", multiple=True, metavar="FAULT", help="Such as kill-broker. Default: all.")
 @click.option(
     "--sabotage",
@@ -23,6 +38,9 @@ def command(
     seed: int,
     seeds: int,
     mutations: int,
+    faults: int | None,
+    jobs: int,
+    older: Path | None,
     only: tuple[str, ...],
     sabotage: str | None,
     logs: Path | None,
@@ -34,19 +52,29 @@ def command(
     from gateway.runtime.logs import configure_logging
     from gateway.simulation.fault_run import summary
     from gateway.simulation.fault_run.faults import KINDS, dealt
+    from gateway.simulation.fault_run.jobs import side_by_side
     from gateway.simulation.fault_run.plan import plan
     from gateway.simulation.fault_run.run import Options, Report, run_all
 
     if unknown := set(only) - set(KINDS):
         known = ", ".join(KINDS)
         raise click.BadParameter(f"{min(unknown)!r} is not one of {known}", param_hint="--only")
-    kinds = [kind for kind in KINDS if kind in only or not only]
-    plans = (plan(number, mutations, dealt(number, kinds)) for number in range(seed, seed + seeds))
-    options = Options(sabotage=sabotage, progress=lambda text: click.echo(text, err=True))
+    if "upgrade" in only and not older:
+        raise click.UsageError("an upgrade needs --upgrade-from")
+    if older and not (older / "gateway" / "__main__.py").is_file():
+        raise click.BadParameter(f"{older} has no gateway/__main__.py", param_hint="--upgrade-from")
+    kinds = [kind for kind in KINDS if kind in (only or KINDS) and (older or kind != "upgrade")]
+    count = len(kinds) * ceil(mutations / 5000) if faults is None else faults
+    numbers = range(seed, seed + seeds)
+    plans = (plan(number, mutations, dealt(number, kinds, count)) for number in numbers)
+    options = Options(sabotage=sabotage, older=older, progress=partial(click.echo, err=True))
     configure_logging("ERROR")
 
     async def until_stopped() -> list[Report]:
-        stop, work = stop_on_signal(), asyncio.create_task(run_all(plans, options, logs))
+        stop = stop_on_signal()
+        work = asyncio.create_task(
+            side_by_side(sys.argv[1:], numbers, jobs) if jobs > 1 else run_all(plans, options, logs)
+        )
         stopped = asyncio.create_task(stop.wait())
         stopped.add_done_callback(lambda _: work.cancel())
         try:

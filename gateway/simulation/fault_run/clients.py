@@ -92,13 +92,15 @@ class Clients:
         self.told.acknowledged.setdefault(item.connection, set()).update(ids)
 
     async def _produce(self, topic: Topic, body: dict[str, Any], key: str) -> None:
-        name = topic.name(self._site.cluster.prefix)
+        record = topic.name(self._site.cluster.prefix), json.dumps(body).encode(), key.encode()
+        await self.produce_record(*record)
+        self._site.produced.append(record)
+
+    async def produce_record(self, name: str, value: bytes, key: bytes) -> None:
         async for _ in attempts(f"producing to {name}"):
             with suppress(KafkaError, TimeoutError):
                 async with asyncio.timeout(20):
-                    await self._producer.send_and_wait(
-                        name, json.dumps(body).encode(), key.encode()
-                    )
+                    await self._producer.send_and_wait(name, value, key)
                 return
 
 

@@ -9,11 +9,19 @@ Kind = Literal[
     "kill-gateway",
     "freeze-gateway",
     "kill-broker",
+    "freeze-broker",
+    "cut-off-kafka",
+    "lose-kafka",
     "crash-database",
     "crash-database-and-gateway",
+    "freeze-database",
+    "cut-off-database",
+    "fail-over",
     "slow-parties",
     "failing-parties",
     "silent-parties",
+    "poison",
+    "upgrade",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

@@ -1,18 +1,22 @@
 """Strikes each fault in mid flow, and times how long it takes until mutations pass again."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from itertools import count
 from time import monotonic
 from typing import Any
 
 from aiokafka.partitioner import DefaultPartitioner
 
-from gateway.simulation.fault_run.clients import INPUTS_A_SECOND, Clients, attempts
+from gateway.runtime.database import PATIENCE_SECONDS
+from gateway.simulation.fault_run import failover, kafka_loss, poison
+from gateway.simulation.fault_run.clients import INPUTS_A_SECOND, Clients, Stalled, attempts
 from gateway.simulation.fault_run.faults import Fault, Kind
+from gateway.simulation.fault_run.links import cut
 from gateway.simulation.fault_run.plan import TOWNS, Input, Request
-from gateway.simulation.fault_run.servers import Gateway
+from gateway.simulation.fault_run.servers import Gateway, frozen
 from gateway.simulation.fault_run.site import PARTITIONS, Site
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.stage import example_ean
@@ -20,6 +24,7 @@ from gateway.simulation.sandbox.stage import example_ean
 _TROUBLE_SECONDS = 1.5
 """How long the database stays down, and how long the parties misbehave."""
 _WAVE_SECONDS = 3
+_ON_KAFKA = ("kill-broker", "freeze-broker", "lose-kafka")
 
 
 class Nemesis:
@@ -27,18 +32,21 @@ class Nemesis:
         self._site, self._clients, self._background = site, clients, background
         self._probes = (example_ean(number) for number in count(8_000_000))
         self._completed: set[str] = set()
+        self.poisons = Counter[poison.Mark]()
         self._returning: asyncio.Task[None] | None = None
         site.sandbox[Register].on_event = self._hear
 
     async def play(self, inputs: Sequence[Input], fault: Fault) -> float:
         """Send the input, with the fault in the middle of it. Gives the seconds to recover."""
-        if fault.kind == "kill-broker" and self._returning:
+        if fault.kind in _ON_KAFKA and self._returning:
             await self._returning
+        if fault.kind == "fail-over":
+            self._standby = await failover.add_standby(self._site)
         before = len(inputs) * fault.moment / INPUTS_A_SECOND
         async with asyncio.TaskGroup() as group:
             group.create_task(self._clients.send_all(inputs))
             await asyncio.sleep(before)
-            return round(await self._strike(fault), 1)
+            return await self._strike(fault)
 
     async def _strike(self, fault: Fault) -> float:
         site, keeper = self._site, self._site.keeper
@@ -48,28 +56,57 @@ class Nemesis:
                 await keeper.kill(gateway)
                 return await self._recovery_beside_start_of(gateway)
             case "freeze-gateway":
-                gateway.freeze()
-                seconds = await self.recovery()
-                gateway.thaw()
-                return seconds
+                return await self._recovery_while(frozen(gateway))
+            case "freeze-broker":
+                return await self._recovery_while(frozen(site.brokers.nodes[fault.victim]))
+            case "cut-off-kafka":
+                return await self._recovery_while(cut(site.brokers.links))
+            case "cut-off-database":
+                return await self._recovery_while(cut(site.database_links))
             case "kill-broker":
-                await keeper.kill(broker := site.brokers[fault.victim])
+                await keeper.kill(broker := site.brokers.nodes[fault.victim])
                 seconds = await self.recovery()
                 self._returning = self._background.create_task(keeper.revive(broker))
                 return seconds
+            case "lose-kafka":
+                await kafka_loss.start_empty(site)
+                async with asyncio.TaskGroup() as group:
+                    group.create_task(kafka_loss.do_the_task(site, self._clients))
+                    return await self.recovery()
             case "crash-database":
                 await keeper.kill(site.postgres)
                 await asyncio.sleep(_TROUBLE_SECONDS)
                 await keeper.revive(site.postgres)
-                return await self.recovery()
             case "crash-database-and-gateway":
                 await keeper.kill(site.postgres)
                 await self._kill_with_a_batch_in_hand(gateway)
                 await keeper.revive(site.postgres)
                 return await self._recovery_beside_start_of(gateway)
+            case "freeze-database":
+                with frozen(site.postgres):
+                    await asyncio.sleep(PATIENCE_SECONDS + 2)
+            case "fail-over":
+                await failover.fail_over(site, self._standby)
+            case "poison":
+                self.poisons += await poison.send(site)
+                seconds = await self.recovery()
+                await self._dead_letters()
+                return seconds
             case _:
                 await self._upset_the_parties(fault.kind)
-                return await self.recovery()
+        return await self.recovery()
+
+    async def _recovery_while(self, fault: AbstractContextManager[None]) -> float:
+        with fault:
+            return await self.recovery()
+
+    async def _dead_letters(self) -> None:
+        """So that a later loss of Kafka does not take the poison with it. The verdict is later."""
+        with suppress(Stalled):
+            async for _ in attempts("the dead letters", pause=1, seconds=60):
+                letters = await self._clients.pages("/v1/dead-letters")
+                if not any(poison.findings(self.poisons, letters)):
+                    break
 
     async def _kill_with_a_batch_in_hand(self, gateway: Gateway) -> None:
         """Its log tells when it has read requests that it cannot store."""
@@ -103,7 +140,7 @@ class Nemesis:
         """Seconds until, in each partition, a new mutation is `completed` at the register."""
         start, waves = monotonic(), 0
         waiting: dict[int, set[str]] = {partition: set() for partition in range(PARTITIONS)}
-        async for _ in attempts("recovery", pause=0.05):
+        async for _ in attempts("recovery", pause=0.1):
             waiting = {p: sent for p, sent in waiting.items() if not sent & self._completed}
             if not waiting:
                 break

@@ -2,23 +2,35 @@
 
 import asyncio
 import shutil
+import traceback
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from pprint import pformat
+from tempfile import TemporaryDirectory, mkdtemp
 from time import monotonic
 
-from gateway.simulation.fault_run import biller, checker, observing, topics
+from gateway.operations.recovery import dumps
+from gateway.runtime.errors import describe
+from gateway.runtime.migrations import migrate
+from gateway.simulation.fault_run import (
+    biller,
+    checker,
+    evidence,
+    observing,
+    poison,
+    topics,
+    upgrade,
+)
+from gateway.simulation.fault_run.brokers import Brokers, running_brokers
 from gateway.simulation.fault_run.clients import Clients, Stalled, clients_of
 from gateway.simulation.fault_run.nemesis import Nemesis
 from gateway.simulation.fault_run.observations import Replay, View
 from gateway.simulation.fault_run.plan import END, Plan
-from gateway.simulation.fault_run.servers import keeping
-from gateway.simulation.fault_run.site import Brokers, Site, site_for
+from gateway.simulation.fault_run.site import Site, set_clock, set_up, site_for
 from gateway.simulation.sandbox.stage import local_time
-from gateway.standalone.kafka import kafka_cluster
 
 _QUIET_SECONDS = 2.5
 """Longer than the period of the jobs that fire deadlines, poll the market and send mail."""
@@ -32,6 +44,8 @@ class Report:
     """By property. Under `run`, why it could not go on."""
     recovery_seconds: dict[str, list[float]] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    logs: str | None = None
+    """Where they are kept, if it failed."""
 
     @property
     def passed(self) -> bool:
@@ -42,107 +56,147 @@ class Report:
 class Options:
     gateways: int = 3
     sabotage: str | None = None
+    older: Path | None = None
+    """The source of the release that `upgrade` begins on."""
     grace_seconds: float = 60
     """How long the gateway gets to make good what the checker misses."""
     progress: Callable[[str], object] = lambda text: None
 
 
-@asynccontextmanager
-async def running_brokers(directory: Path) -> AsyncIterator[Brokers]:
-    async with keeping() as keeper:
-        await keeper.start(*(nodes := kafka_cluster(directory)))
-        yield Brokers(",".join(node.bootstrap for node in nodes), nodes)
-
-
 async def run_all(plans: Iterable[Plan], options: Options, logs: Path | None) -> list[Report]:
-    """One after the other, on the same three brokers."""
+    """One after the other, on the same three brokers. A failed seed's logs are always kept."""
     reports = []
-    options.progress("starting three brokers")
-    with _workplace(logs) as directory:
-        async with running_brokers(directory) as brokers:
-            for plan in plans:
-                options.progress(f"seed {plan.seed}")
-                with _workplace(logs and logs / f"seed-{plan.seed}") as own:
-                    reports.append(await run(plan, own, brokers, options))
-                found = [line for lines in reports[-1].findings.values() for line in lines]
-                options.progress(f"FAILED: {found[0]}" if found else "passed")
-    return reports
-
-
-@contextmanager
-def _workplace(logs: Path | None) -> Iterator[Path]:
-    if logs:
-        logs.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix="marktpoort-faults-") as name:
-        try:
-            yield Path(name)
-        finally:
-            for log in Path(name).glob("*/server.log") if logs else ():
-                shutil.copy(log, f"{logs}/{log.parent.name}.log")
+        async with running_brokers(Path(name)) as brokers:
+            for plan in plans:
+                directory, report = Path(name, f"seed-{plan.seed}"), None
+                try:
+                    reports.append(report := await run(plan, directory, brokers, options))
+                finally:
+                    if report and not report.passed:
+                        logs = logs or Path(mkdtemp(prefix="marktpoort-findings-"))
+                        report.logs = str(logs / directory.name)
+                    if logs:
+                        evidence.keep(directory, logs / directory.name)
+                shutil.rmtree(directory)
+    return reports
 
 
 async def run(plan: Plan, directory: Path, brokers: Brokers, options: Options) -> Report:
     report, start = Report(plan.seed), monotonic()
-    async with (
-        site_for(plan, directory, brokers, options.gateways, options.sabotage) as site,
-        clients_of(site) as clients,
-    ):
-        clients.told.ledger = plan.ledger
-        try:
-            await _endure(site, clients, plan, options, report)
-            options.progress("past the due dates")
-            before = await _conclude(site, clients, plan, options)
-            report.findings = checker.findings(clients.told, before)
-            options.progress("replay from offset 0")
-            replay = await _replay(site, clients, plan)
-            report.findings = checker.findings(clients.told, before, replay)
-            report.counts = _counts(clients, before, replay)
-        except* Stalled as stalled:
-            report.findings["run"] = [_first_cause(stalled)]
-        if dead := [broker for broker in site.brokers if not broker.running]:
-            await site.keeper.revive(*dead)  # a run that stalled may have left one down
+
+    def say(text: str) -> None:
+        evidence.note(directory, "run", text)
+        options.progress(f"seed {plan.seed}: {text}")
+
+    say("starts")
+    with evidence.logs_of(brokers.nodes, directory):
+        async with (
+            site_for(plan, directory, brokers, options.gateways, options.sabotage) as site,
+            clients_of(site) as clients,
+        ):
+            clients.told.ledger = plan.ledger
+            try:
+                await _Seed(site, clients, plan, options, report, say).play()
+            except Exception as error:  # the other seeds go on
+                evidence.note(directory, "run", traceback.format_exc())
+                report.findings["run"] = [_first_cause(error)]
+            report.findings["stalls"] = evidence.stalls(directory)
+            if not report.passed:
+                evidence.note(directory, "told", pformat(clients.told))
+                with suppress(Exception):  # it may be down
+                    await dumps.dump(site.postgres.url, directory / "database.dump")
+            await site.keeper.revive(*brokers.nodes)  # a run that stalled may have left some down
+    found = [line for lines in report.findings.values() for line in lines]
+    evidence.note(directory, "run", "\n".join(["findings:", *found]))
+    say(f"FAILED: {found[0]}" if found else "passed")
     report.seconds = round(monotonic() - start, 1)
     return report
 
 
-async def _endure(
-    site: Site, clients: Clients, plan: Plan, options: Options, report: Report
-) -> None:
-    all_sent = asyncio.Event()
-    async with asyncio.TaskGroup() as background:
-        nemesis = Nemesis(site, clients, background)
+@dataclass
+class _Seed:
+    site: Site
+    clients: Clients
+    plan: Plan
+    options: Options
+    report: Report
+    say: Callable[[str], None]
+    poisons: Counter[poison.Mark] = field(default_factory=Counter)
+
+    async def play(self) -> None:
+        await self._endure()
+        self.say("past the due dates")
+        before = await self._conclude()
+        self.say("replay from offset 0")
+        replay = Replay(await _rewind(self.site), await self._view("replayed"))
+        self.report.findings |= checker.findings(self.clients.told, before, replay)
+        self.report.counts = _counts(self.clients, before, replay)
+        self.report.counts["poison_records"] = self.poisons.total()
+
+    async def _endure(self) -> None:
+        site, clients, plan = self.site, self.clients, self.plan
+        all_sent = asyncio.Event()
+        async with asyncio.TaskGroup() as background:
+            nemesis = Nemesis(site, clients, background)
+            await self._begin(nemesis)
+            background.create_task(biller.bill_as_data_comes(clients, plan, all_sent))
+            for round in plan.rounds:
+                if round.fault is None or round.fault.kind == "upgrade":
+                    await clients.send_all(round.inputs)
+                    continue
+                self.say(f"{round.fault.kind}, victim {round.fault.victim + 1}")
+                self._recovered(round.fault.kind, await nemesis.play(round.inputs, round.fault))
+            all_sent.set()
+        self.poisons = nemesis.poisons
+
+    async def _begin(self, nemesis: Nemesis) -> None:
+        site, plan, older = self.site, self.plan, self.options.older
+        if older and any(round.fault and round.fault.kind == "upgrade" for round in plan.rounds):
+            self.say("upgrade")
+            seconds = await upgrade.play(site, self.clients, plan, older, nemesis.recovery)
+            self._recovered("upgrade", seconds)
+            return
+        await migrate(site.db)
+        await set_clock(site)
+        await set_up(site, plan)
         await nemesis.recovery()  # so the consumers have joined their groups
-        background.create_task(biller.bill_as_data_comes(clients, plan, all_sent))
-        for number, round in enumerate(plan.rounds, 1):
-            if round.fault is None:
-                await clients.send_all(round.inputs)
-                continue
-            seconds = await nemesis.play(round.inputs, round.fault)
-            report.recovery_seconds.setdefault(round.fault.kind, []).append(seconds)
-            options.progress(f"{number}/{len(plan.rounds)} {round.fault.kind}: {seconds} s")
-        all_sent.set()
+
+    def _recovered(self, kind: str, seconds: float) -> None:
+        self.report.recovery_seconds.setdefault(kind, []).append(round(seconds, 1))
+        self.say(f"recovered from {kind} in {seconds:.1f} s")
+
+    async def _conclude(self) -> View:
+        await observing.rest(self.site, self.clients, _QUIET_SECONDS)
+        await biller.bill_the_rest(self.clients, self.plan)
+        await self.site.sandbox.move_clock(local_time(END))
+        give_up = monotonic() + self.options.grace_seconds
+        while True:
+            view = await self._view("view")
+            self.report.findings |= checker.findings(self.clients.told, view)
+            if self.report.passed or monotonic() > give_up:
+                return view
+
+    async def _view(self, name: str) -> View:
+        """At rest, and without the dead letters that poison calls for, which are judged here."""
+        await observing.rest(self.site, self.clients, _QUIET_SECONDS)
+        view = await observing.view(self.site, self.clients, self.plan)
+        (self.site.directory / f"{name}.log").write_text(repr(view))
+        letters = await self.clients.pages("/v1/dead-letters")
+        self.report.findings["poison"] = list(poison.findings(self.poisons, letters))
+        unasked = [one for one in letters if poison.mark_of(one) not in self.poisons]
+        view.dead_letters = [f"{one['consumer']}: {one['reason']}" for one in unasked]
+        return view
 
 
-async def _conclude(site: Site, clients: Clients, plan: Plan, options: Options) -> View:
-    await observing.rest(site, clients, _QUIET_SECONDS)
-    await biller.bill_the_rest(clients, plan)
-    await site.sandbox.move_clock(local_time(END))
-    give_up = monotonic() + options.grace_seconds
-    while True:
-        await observing.rest(site, clients, _QUIET_SECONDS)
-        view = await observing.view(site, clients, plan)
-        if not any(checker.findings(clients.told, view).values()) or monotonic() > give_up:
-            return view
-
-
-async def _replay(site: Site, clients: Clients, plan: Plan) -> Replay:
+async def _rewind(site: Site) -> int:
+    """Gives the number of records that one gateway now reads again."""
     await site.keeper.stop(*site.gateways)
     await topics.rewind(site)
     records = sum((await topics.lag(site)).values())
     del site.gateways[1:]
     await site.keeper.revive(*site.gateways)
-    await observing.rest(site, clients, _QUIET_SECONDS)
-    return Replay(records, await observing.view(site, clients, plan))
+    return records
 
 
 def _counts(clients: Clients, view: View, replay: Replay) -> dict[str, int]:
@@ -159,4 +213,6 @@ def _counts(clients: Clients, view: View, replay: Replay) -> dict[str, int]:
 
 
 def _first_cause(error: BaseException) -> str:
-    return _first_cause(error.exceptions[0]) if isinstance(error, ExceptionGroup) else str(error)
+    if isinstance(error, ExceptionGroup):
+        return _first_cause(error.exceptions[0])
+    return str(error) if isinstance(error, Stalled) else describe(error)

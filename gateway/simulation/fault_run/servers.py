@@ -3,16 +3,24 @@
 import asyncio
 import os
 import signal
+import subprocess
 import sys
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, asynccontextmanager, closing
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from gateway.standalone import free_port
 from gateway.standalone.ports import LOOPBACK
 from gateway.standalone.server import Program, Server
+
+
+def module(arguments: Sequence[str], settings: Mapping[str, str], source: Path | None) -> Program:
+    """With only these settings. Python takes the packages in `source` before the installed ones."""
+    others = {k: v for k, v in os.environ.items() if not k.startswith("MARKTPOORT_")}
+    env = others | dict(settings)
+    return Program([sys.executable, "-m", *arguments], source or Path.cwd(), env=env)
 
 
 class Gateway(Server):
@@ -22,26 +30,25 @@ class Gateway(Server):
     stop_signal = signal.SIGTERM
     crash_signal = signal.SIGKILL
 
-    def __init__(self, directory: Path, settings: Mapping[str, str], sabotage: str | None) -> None:
+    def __init__(
+        self,
+        directory: Path,
+        settings: Mapping[str, str],
+        sabotage: str | None = None,
+        source: Path | None = None,
+    ) -> None:
         super().__init__(directory)
         self._port = free_port()
         self.url = f"http://{LOOPBACK}:{self._port}"
-        others = {k: v for k, v in os.environ.items() if not k.startswith("MARKTPOORT_")}
-        self._env = others | dict(settings) | {"MARKTPOORT_PORT": str(self._port)}
-        self._module = (
+        arguments = (
             ["gateway.simulation.fault_run.sabotage", sabotage]
             if sabotage
             else ["gateway", "serve"]
         )
-
-    def freeze(self) -> None:
-        os.kill(int(self._server_pid()), signal.SIGSTOP)
-
-    def thaw(self) -> None:
-        os.kill(int(self._server_pid()), signal.SIGCONT)
+        self._program = module(arguments, {**settings, "MARKTPOORT_PORT": str(self._port)}, source)
 
     def _prepare(self, opened: ExitStack) -> Program:
-        return Program([sys.executable, "-m", *self._module], Path.cwd(), env=self._env)
+        return self._program
 
     def _answers(self) -> bool:
         try:
@@ -50,6 +57,26 @@ class Gateway(Server):
                 return connection.getresponse().status == 200
         except (OSError, HTTPException):
             return False
+
+
+@contextmanager
+def frozen(*servers: Server) -> Iterator[None]:
+    """SIGSTOP for every process of theirs, and SIGCONT afterwards."""
+    stopped = []
+    try:
+        for server in servers:
+            os.kill(pid := int(server.pid()), signal.SIGSTOP)  # first, so it starts no more
+            stopped.append(pid)
+            children = subprocess.run(["pgrep", "-P", str(pid)], capture_output=True).stdout
+            for child in map(int, children.split()):
+                with suppress(ProcessLookupError):
+                    os.kill(child, signal.SIGSTOP)
+                    stopped.append(child)
+        yield
+    finally:
+        for pid in stopped:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGCONT)
 
 
 class Keeper:

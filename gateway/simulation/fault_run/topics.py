@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 from pydantic_core import from_json
 
@@ -27,15 +27,33 @@ async def ends(site: Site) -> dict[str, int]:
 
 
 async def read(site: Site, topic: Topic) -> list[tuple[str, Any]]:
-    """Each message's id and content, from offset 0."""
-    found: list[tuple[str, Any]] = []
-    async with _reader(site, [topic]) as reader:
+    """Each message's id and content, from offset 0, after those that Kafka has lost since."""
+    lost = [record for record in site.lost if record.topic == topic.name(site.cluster.prefix)]
+    records = lost + await _records(site, [topic])
+    return [(dict(r.headers)["ce_id"].decode(), from_json(r.value)) for r in records]
+
+
+async def keep_for_the_checker(site: Site) -> None:
+    """All that the gateways have published. They must stand still."""
+    outputs = [kind.topic for kind in messages() if not kind.topic.is_input]
+    async for _ in attempts("reading all that was published"):
+        records = await _records(site, outputs)
+        counts = await ends(site)
+        if len(records) >= sum(counts[topic.subject] for topic in outputs):
+            break
+    site.lost.extend(records)
+
+
+async def _records(site: Site, topics: list[Topic]) -> list[ConsumerRecord]:
+    found: list[ConsumerRecord] = []
+    async with _reader(site, topics) as reader:
         lasts = await reader.end_offsets(list(reader.assignment()))
-        async for _ in attempts(f"reading {topic.subject}", pause=0.01):
+        reader.resume(*(partition for partition, last in lasts.items() if last))
+        async for _ in attempts(f"reading {topics[0].subject}", pause=0.01):
             if all([await reader.position(p) >= last for p, last in lasts.items()]):
                 break
             for records in (await reader.getmany(timeout_ms=200)).values():
-                found += [(dict(r.headers)["ce_id"].decode(), from_json(r.value)) for r in records]
+                found += records
     return found
 
 
@@ -76,6 +94,5 @@ async def _reader(
     names = [topic.name(site.cluster.prefix) for topic in topics]
     async with reader:
         reader.assign([TopicPartition(name, n) for name in names for n in range(PARTITIONS)])
-        if len(topics) > 1 or group:
-            reader.pause(*reader.assignment())
+        reader.pause(*reader.assignment())
         yield reader

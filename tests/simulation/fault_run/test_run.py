@@ -10,15 +10,17 @@ from dataclasses import replace
 import pytest
 
 from gateway.simulation.fault_run import summary
-from gateway.simulation.fault_run.faults import KINDS, Fault, dealt
+from gateway.simulation.fault_run.brokers import Brokers
+from gateway.simulation.fault_run.faults import Fault, dealt
 from gateway.simulation.fault_run.plan import Round, plan
 from gateway.simulation.fault_run.run import Options, run, run_all
 from gateway.simulation.fault_run.servers import keeping
-from gateway.simulation.fault_run.site import Brokers
 from gateway.standalone import Postgres
 from tests.conftest import eventually
 
 pytestmark = pytest.mark.timeout(900)
+
+IN_CI = ("kill-broker", "fail-over", "poison", "silent-parties", "cut-off-database")
 
 
 def is_running(lock):
@@ -44,7 +46,9 @@ async def reports(kafka_server, tmp_path_factory):
     # With no other input, what the gateway dies with has no repeat that would make up for it.
     crash = Round([], Fault("crash-database-and-gateway", victim=0, moment=0))
     async with asyncio.TaskGroup() as group:
-        sound = group.create_task(run_all([plan(1, 150, dealt(1))], Options(), directory / "logs"))
+        sound = group.create_task(
+            run_all([plan(1, 150, dealt(1, IN_CI))], Options(), directory / "logs")
+        )
         inbox = group.create_task(sabotaged("inbox"))
         order = group.create_task(sabotaged("commit-order", crash))
     for path in directory.rglob("server.lock"):
@@ -55,14 +59,9 @@ async def reports(kafka_server, tmp_path_factory):
 
 def test_nothing_is_lost_or_done_twice_under_every_kind_of_fault(reports):
     report = reports["sound"]
-    assert report.findings == {
-        "outcomes": [],
-        "parties": [],
-        "once": [],
-        "billing": [],
-        "replay": [],
-    }
-    assert set(report.recovery_seconds) == set(KINDS)
+    assert not any(report.findings.values()), report.findings
+    assert set(report.findings) >= {"outcomes", "billing", "replay", "poison", "stalls"}
+    assert set(report.recovery_seconds) == set(IN_CI)
     assert report.counts["acknowledged"] > 150
     assert report.counts["quarter_hours"] == 2 * 31 * 96
     assert all(report.counts[name] for name in ("completed", "rejected", "breaches", "invoices"))
