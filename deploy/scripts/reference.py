@@ -23,7 +23,7 @@ from contracts.settings import Settings
 from gateway import app
 from gateway.health.environment import all_settings
 from gateway.pricing.agreement import Agreement
-from gateway.runtime import kafka_reading, service  # noqa: F401  (they register counters)
+from gateway.runtime import kafka_stalls, service  # noqa: F401  (they register counters)
 from gateway.runtime.host import Gauge
 from gateway.runtime.metrics import BUS_UP, CONSUMER_LAG, DATABASE_UP, RUNTIME_GAUGES
 

@@ -48,10 +48,10 @@ async def kafka(host: Host) -> AsyncIterator[Finding]:
 async def _refusal(cluster: Cluster, server: str) -> Finding | None:
     """One plain connection, because a client reports every cause as "unable to bootstrap"."""
     try:
-        options = cluster.client_options()
-        del options["bootstrap_servers"]
+        options = cluster.client_options() | {"request_timeout_ms": 4000}
+        del options["bootstrap_servers"], options["metadata_max_age_ms"]
         name, port, _ = get_ip_port_afi(server)
-        with closing(await create_conn(name, port, request_timeout_ms=4000, **options)) as line:
+        with closing(await create_conn(name, port, **options)) as line:
             if cluster.token_provider:
                 await _confirm_token(line)
     except (SaslAuthenticationFailed, UnsupportedSaslMechanismError, NoToken) as error:

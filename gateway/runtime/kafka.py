@@ -11,8 +11,9 @@ from faststream.kafka import KafkaBroker
 from contracts.base import Topic
 from contracts.catalogue import messages
 from gateway.runtime.consuming import Worker
-from gateway.runtime.kafka_admin import Cluster
-from gateway.runtime.kafka_reading import Reading, watch
+from gateway.runtime.kafka_admin import TIMING, Cluster
+from gateway.runtime.kafka_reading import Reading
+from gateway.runtime.kafka_stalls import watch
 from gateway.runtime.records import Partition, Record
 
 _PUBLISH_SECONDS = 30
@@ -94,6 +95,7 @@ class KafkaBus:
             consumer_only=True,
             apply_types=False,
             logger=None,
+            **TIMING,
         )
         readings = [
             Reading(broker, self._cluster, worker, from_the_start=subject in from_the_start)

@@ -27,6 +27,9 @@ from gateway.runtime.consuming import AnyConsumer
 from gateway.runtime.host import Host
 from gateway.runtime.records import Partition
 
+TIMING: dict[str, Any] = {"request_timeout_ms": 15_000, "metadata_max_age_ms": 30_000}
+"""Only these get a client away from a silent broker, or from a view of the cluster that has gone
+stale without an error. aiokafka's own are 40 seconds and 5 minutes."""
 _SASL: dict[str, type[SASLPlaintext | SASLScram256 | SASLScram512]] = {
     "PLAIN": SASLPlaintext,
     "SCRAM-SHA-256": SASLScram256,
@@ -76,6 +79,7 @@ class Cluster:
             "bootstrap_servers": self.servers,
             "client_id": "marktpoort",
             "sasl_oauth_token_provider": self.token_provider,
+            **TIMING,
             **parse_security(self.security()),
         }
 
@@ -84,7 +88,7 @@ class Cluster:
 
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
-        admin = AIOKafkaAdminClient(**self.client_options(), request_timeout_ms=15_000)
+        admin = AIOKafkaAdminClient(**self.client_options())
         try:
             await admin.start()
             yield admin

@@ -1,4 +1,4 @@
-"""One worker's subscription on Kafka: its batches, its offsets, and whether it has stalled."""
+"""One worker's subscription on Kafka: its batches and its offsets."""
 
 import asyncio
 import logging
@@ -12,7 +12,6 @@ from aiokafka.errors import ConsumerStoppedError, KafkaError
 from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 from faststream.kafka import Topic as KafkaTopic
-from prometheus_client import Counter
 
 from gateway.runtime.consuming import Worker
 from gateway.runtime.errors import describe
@@ -22,18 +21,10 @@ from gateway.runtime.loops import keep_running
 from gateway.runtime.records import KafkaRecord, bounded, from_kafka
 
 log = logging.getLogger(__name__)
-STALLS = Counter("marktpoort_consumer_stalls", "Restarts for a partition not read", ["consumer"])
 
 _COMMIT_SECONDS = 0.25
 """A commit costs as much as a small batch, so a busy consumer commits only this often."""
 _FINISH_SECONDS = 10
-WATCH_SECONDS = 10.0
-_CHECKS_BEFORE_STALLED = 6
-"""Longer than a rebalance, or a commit that runs into its time-out."""
-
-
-class Stalled(Exception):
-    pass
 
 
 class _FromTheStart(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -71,27 +62,32 @@ class Reading:
             consumer_timeout_ms=1000,  # how often an idle fetcher wakes
             session_timeout_ms=10_000,
             heartbeat_interval_ms=2000,  # a group stands still until all have heard of a rebalance
-            rebalance_timeout_ms=30_000,
+            rebalance_timeout_ms=12_000,  # a join is one request, and waits for no handler
             ack_policy=AckPolicy.MANUAL,
             key_deserializer=bounded,
             value_deserializer=bounded,
             listener=_FromTheStart(self) if from_the_start else None,
         )
-        self._reading: asyncio.Task[None] | None = None
+        self.task: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
         await self.subscriber.start()
-        self._reading = asyncio.create_task(keep_running(self.worker.consumer.name, self._read))
+        self.task = asyncio.create_task(keep_running(self.worker.consumer.name, self._read))
 
     async def stop(self) -> None:
         """The batch in hand gets a while to be finished and committed."""
         self._stopping = True
-        if self._reading:
+        if self.task:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._uncommitted.acquire(), _FINISH_SECONDS)
-            self._reading.cancel()
-            await asyncio.wait([self._reading])
-        await self.subscriber.stop()
+            self.task.cancel()
+            await asyncio.wait([self.task])
+        client = self.subscriber.consumer
+        try:
+            await self.subscriber.stop()
+        finally:
+            if client:  # aiokafka leaves it open if one of its tasks had died, or was backing off
+                await client._client.close()
 
     async def _read(self) -> None:
         while not self._stopping:
@@ -164,28 +160,3 @@ class Reading:
                 for partition in positions:
                     positions[partition] = await client.position(partition)
         return positions
-
-
-async def watch(cluster: Cluster, readings: Sequence[Reading]) -> None:
-    """Raises `Stalled` when a consumer keeps a partition and does not read what waits there.
-
-    One of aiokafka's background tasks can end for good, and nothing starts it again.
-    """
-    looks: dict[tuple[str, TopicPartition, int], int] = {}
-    while True:
-        await asyncio.sleep(WATCH_SECONDS)
-        try:
-            spans = await cluster.spans([reading.worker.consumer for reading in readings])
-        except (KafkaError, OSError):
-            spans = {}
-        behind = [
-            (reading.worker.consumer.name, partition, position)
-            for reading in readings
-            for partition, position in (await reading.resting_at()).items()
-            if (span := spans.get(partition)) and position < span.stop
-        ]
-        looks = {place: looks.get(place, 0) + 1 for place in behind}
-        for (name, partition, position), count in looks.items():
-            if count == _CHECKS_BEFORE_STALLED:
-                STALLS.labels(name).inc()
-                raise Stalled(f"{name} does not read partition {partition.partition} at {position}")

@@ -3,9 +3,10 @@
 import asyncio
 from collections.abc import Collection
 from datetime import datetime
+from time import monotonic
 
 from gateway.runtime.bus import Bus
-from gateway.runtime.database import Database
+from gateway.runtime.database import PATIENCE_SECONDS, Database
 from gateway.runtime.errors import is_outage
 from gateway.runtime.records import Partition
 from gateway.runtime.transaction import Sql, Tx
@@ -62,21 +63,29 @@ async def recent(db: Sql) -> dict[str, datetime]:
 
 
 async def consume(db: Database, bus: Bus, started: asyncio.Event) -> None:
-    """Feed the workers. A topic that was lost is read from its start; the inbox knows repeats."""
+    """Feed the workers. A topic that was lost is read from its start; the inbox knows repeats.
+
+    A process without its database leaves its groups, so that others get its partitions.
+    """
     while True:
         lost = await recent(db.pool)
         async with asyncio.TaskGroup() as group:
             consuming = group.create_task(bus.consume(started, lost))
-            await _another_loss(db, lost)
+            await _loss_or_outage(db, lost, consuming)
             consuming.cancel()
 
 
-async def _another_loss(db: Database, known: dict[str, datetime]) -> None:
-    while True:
-        await asyncio.sleep(_POLL_SECONDS)
+async def _loss_or_outage(
+    db: Database, known: dict[str, datetime], consuming: asyncio.Task[None]
+) -> None:
+    answered = monotonic()
+    while not (await asyncio.wait([consuming], timeout=_POLL_SECONDS))[0]:
         try:
             if await recent(db.pool) != known:
                 return
+            answered = monotonic()
         except Exception as error:
             if not is_outage(error):
                 raise
+            if db.is_silent or monotonic() - answered > PATIENCE_SECONDS:
+                return

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from uuid import UUID
 
+import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
@@ -12,7 +13,7 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 from contracts.supplier import SupplierAcknowledgement
 from gateway.app import build
 from gateway.operations.recovery.topics import rewound
-from gateway.runtime import kafka_reading
+from gateway.runtime import kafka_stalls, topic_losses
 from gateway.runtime.consuming import Worker
 from gateway.runtime.host import Consumer
 from gateway.runtime.kafka import KafkaBus
@@ -158,24 +159,48 @@ async def test_a_cancellation_while_a_client_closes_is_not_lost(env, on_kafka, m
     assert asking.cancelled()
 
 
-async def test_a_consumer_whose_fetcher_ended_is_started_again(env, on_kafka, monkeypatch, caplog):
-    monkeypatch.setattr(kafka_reading, "WATCH_SECONDS", 0.2)
-    cluster = Cluster(build(env | on_kafka))
-    worker, started = SlowWorker(), asyncio.Event()
-    consume = partial(KafkaBus(cluster, [worker]).consume, started)
-    consuming = asyncio.create_task(keep_running("the consumers", consume))
-    try:
-        await started.wait()
-        for task in asyncio.all_tasks():
-            if task.get_coro().__name__ in ("_fetch_requests_routine", "_proc_fetch_request"):
-                task.cancel()
-        async with AIOKafkaProducer(**cluster.client_options()) as producer:
-            topic = SupplierAcknowledgement.topic.name(cluster.prefix)
-            await producer.send_and_wait(topic, b"{}", partition=1)
-        await asyncio.wait_for(worker.holding.wait(), 60)
-    finally:
-        worker.let_go.set()
-        consuming.cancel()
-        await asyncio.wait([consuming])
+@pytest.mark.parametrize(
+    ("stall", "told"),
+    [
+        (lambda client: client._fetcher._fetch_task.cancel(), "slow has lost its fetcher"),
+        (lambda client: client.pause(*client.assignment()), "slow does not read partition 1"),
+    ],
+    ids=["a task ends", "no task ends"],
+)
+async def test_a_stalled_consumer_is_started_again_and_its_state_logged(
+    env, on_kafka, monkeypatch, caplog, stall, told
+):
+    monkeypatch.setattr(kafka_stalls, "WATCH_SECONDS", 0.1)
+    cluster, worker, stalled = Cluster(build(env | on_kafka)), SlowWorker(), []
 
-    assert "slow does not read partition 1" in caplog.text
+    async def stall_once(cluster, readings):
+        if not stalled:
+            stall(client := readings[0].subscriber.consumer)
+            stalled.append(client)
+            async with AIOKafkaProducer(**cluster.client_options()) as producer:
+                topic = SupplierAcknowledgement.topic.name(cluster.prefix)
+                await producer.send_and_wait(topic, b"{}", partition=1)
+        await kafka_stalls.watch(cluster, readings)
+
+    monkeypatch.setattr("gateway.runtime.kafka.watch", stall_once)
+    consume = partial(KafkaBus(cluster, [worker]).consume, asyncio.Event())
+    async with running(keep_running("the consumers", consume)):
+        await asyncio.wait_for(worker.holding.wait(), 60)
+        worker.let_go.set()
+
+    assert told in caplog.text
+    assert "reader: keep_running" in caplog.text
+    assert stalled[0]._client._sync_task is None
+
+
+async def test_a_process_without_its_database_gives_up_its_partitions(host, monkeypatch):
+    monkeypatch.setattr(topic_losses, "_POLL_SECONDS", 0.01)
+
+    class Bus:
+        async def consume(self, started, from_the_start):
+            host.db.give_up()
+            await asyncio.Future()
+
+    with pytest.raises(TimeoutError, match="does not answer"):
+        await topic_losses.consume(host.db, Bus(), asyncio.Event())
+    host.db.is_silent = False
