@@ -16,7 +16,7 @@ from aiokafka.errors import KafkaError
 from adapters.http import ConnectionPool, default_tls
 from contracts.base import Topic
 from contracts.mutations import MutationRequested
-from gateway.simulation.fault_run.ledger import Delivery
+from gateway.simulation.fault_run.deliveries import Delivery
 from gateway.simulation.fault_run.observations import Told
 from gateway.simulation.fault_run.plan import EFFECTIVE, START, Channel, Input, Request
 from gateway.simulation.fault_run.site import Site

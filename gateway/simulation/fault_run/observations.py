@@ -5,7 +5,8 @@ from datetime import date
 from typing import NamedTuple
 
 from gateway.simulation.fault_run.accounts import Accounts
-from gateway.simulation.fault_run.ledger import Delivery, Ledger
+from gateway.simulation.fault_run.deliveries import Delivery
+from gateway.simulation.fault_run.ledger import Ledger
 from gateway.simulation.fault_run.plan import Request
 
 

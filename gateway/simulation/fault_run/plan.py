@@ -8,8 +8,9 @@ from random import Random
 from typing import Literal, TypeVar, get_args
 
 from contracts.mutations import MutationType
+from gateway.simulation.fault_run.deliveries import Delivery
 from gateway.simulation.fault_run.faults import Fault
-from gateway.simulation.fault_run.ledger import Delivery, Ledger, ledger
+from gateway.simulation.fault_run.ledger import Ledger, ledger
 from gateway.simulation.sandbox.stage import example_ean
 
 T = TypeVar("T")

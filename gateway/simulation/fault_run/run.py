@@ -136,18 +136,17 @@ class _Seed:
 
     async def _endure(self) -> None:
         site, clients, plan = self.site, self.clients, self.plan
-        all_sent = asyncio.Event()
         async with asyncio.TaskGroup() as background:
             nemesis = Nemesis(site, clients, background)
             await self._begin(nemesis)
-            background.create_task(biller.bill_as_data_comes(clients, plan, all_sent))
+            billing = biller.Biller(clients, plan)
             for round in plan.rounds:
+                background.create_task(billing.beside(round))
                 if round.fault is None or round.fault.kind == "upgrade":
                     await clients.send_all(round.inputs)
                     continue
                 self.say(f"{round.fault.kind}, victim {round.fault.victim + 1}")
                 self._recovered(round.fault.kind, await nemesis.play(round.inputs, round.fault))
-            all_sent.set()
         self.poisons = nemesis.poisons
 
     async def _begin(self, nemesis: Nemesis) -> None:

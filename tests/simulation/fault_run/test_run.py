@@ -63,7 +63,8 @@ def test_nothing_is_lost_or_done_twice_under_every_kind_of_fault(reports):
     assert set(report.findings) >= {"outcomes", "billing", "replay", "poison", "stalls"}
     assert set(report.recovery_seconds) == set(IN_CI)
     assert report.counts["acknowledged"] > 150
-    assert report.counts["quarter_hours"] == 2 * 31 * 96
+    assert report.counts["quarter_hours"] == 3 * 31 * 96
+    assert report.counts["credit_notes"] and report.counts["invoices_with_feed_in"]
     assert all(report.counts[name] for name in ("completed", "rejected", "breaches", "invoices"))
     assert summary.as_json([report])["passed"]
 
@@ -72,7 +73,7 @@ def test_a_broken_inbox_shows_in_the_replay_while_unique_keys_protect_the_partie
     findings = reports["inbox"].findings
     changed = {line.partition(":")[0] for line in findings["replay"]}
     assert changed >= {"audit", "topic_ends"}
-    assert not changed & {"cases", "register", "market", "supplier", "bills", "meter_days"}
+    assert not changed & {"cases", "register", "market", "supplier", "bills", "meters"}
     assert findings["outcomes"] == findings["parties"] == findings["once"] == []
 
 
