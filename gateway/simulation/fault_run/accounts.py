@@ -27,7 +27,7 @@ class Amounts(NamedTuple):
 
 
 def added(amounts: Iterable[Amounts]) -> Amounts:
-    return Amounts(*map(sum, zip(*amounts, strict=True)))
+    return Amounts(*(sum(column, Decimal(0)) for column in zip(*amounts, strict=True)))
 
 
 class Bill(NamedTuple):

@@ -85,7 +85,7 @@ def balance_is_clean(
             yield f"{_named(entry.payer)}: is {entry.place} in the balance: {entry.reason}"
     for payer in sorted(owed.keys() | invoiced.keys()):
         right = days.get(payer, 0), *owed.get(payer, Amounts())[:2]
-        got = tuple(map(sum, zip((0, 0, 0), *invoiced[payer], strict=True)))
+        got: tuple[object, ...] = tuple(map(sum, zip((0, 0, 0), *invoiced[payer], strict=True)))
         if got != right:
             text = "{}: the balance has {} days, {} taken and {} fed in, not {}, {} and {}"
             yield text.format(_named(payer), *got, *right)

@@ -82,5 +82,6 @@ def _parts(item: dict[str, Any]) -> Iterator[Amounts]:
 
 
 def _entry(line: dict[str, Any]) -> Entry:
-    payer, used = (line["connection"], line["customer"]), (line["offtake"], line["feed_in"])
-    return Entry(payer, line["place"], line["days"], *map(Decimal, used), reason=line["reason"])
+    payer = line["connection"], line["customer"]
+    used = Decimal(line["offtake"]), Decimal(line["feed_in"])
+    return Entry(payer, line["place"], line["days"], *used, line["reason"])
