@@ -4,6 +4,7 @@ import asyncio
 import socket
 import ssl
 from collections.abc import Awaitable, Callable, Sequence
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Annotated
 
@@ -16,6 +17,7 @@ from contracts.settings import Settings
 
 Resolver = Callable[[str], Awaitable[Sequence[str]]]
 _NAT64_PREFIX = bytes.fromhex("0064ff9b0000000000000000")
+_parsed = lru_cache(1000)(ip_address)
 
 
 class AddressRefused(ValueError):
@@ -45,9 +47,9 @@ class AddressPolicy:
                 Phrase("an address is https://host/path, with no user name or password")
             )
         try:
-            addresses = [ip_address(url.host)]
+            addresses = [_parsed(url.host)]
         except ValueError:
-            addresses = [ip_address(text) for text in await self._resolve(url.raw_host.decode())]
+            addresses = [_parsed(text) for text in await self._resolve(url.raw_host.decode())]
         for address in map(_unwrapped, addresses):
             if any(address in network for network in self._allowed):
                 continue
@@ -82,35 +84,15 @@ def _unwrapped(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
     return address.ipv4_mapped or address.sixtofour or address
 
 
-class CheckedTransport(httpx.AsyncBaseTransport):
+class CheckedTransport(ConnectionPool):
     """Connects to the very address that was checked, so a second DNS answer changes nothing."""
 
     def __init__(self, policy: AddressPolicy, tls: ssl.SSLContext | None = None) -> None:
-        self._policy, self._tls = policy, tls
-        # One pool for each name: a connection is verified for that name only.
-        self._pools: dict[str, ConnectionPool] = {}
+        super().__init__(tls or default_tls())
+        self._policy = policy
 
-    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
-        url, name = request.url, request.url.raw_host.decode()
+    async def addresses_of(self, url: httpx.URL) -> Sequence[str]:
         try:
-            addresses = await self._policy.check(url)
-        except (OSError, AddressRefused) as error:
-            raise httpx.ConnectError(str(error), request=request) from None
-        if name not in self._pools:
-            self._pools[name] = ConnectionPool(self._tls or default_tls())
-        request.extensions["sni_hostname"] = name
-        try:
-            for address in addresses:
-                request.url = url if address == name else url.copy_with(host=address)
-                try:
-                    return await self._pools[name].handle_async_request(request)
-                except (httpx.ConnectError, httpx.ConnectTimeout):
-                    if address == addresses[-1]:
-                        raise
-            raise httpx.ConnectError(f"{name} has no address", request=request)
-        finally:
-            request.url = url
-
-    async def aclose(self) -> None:
-        for pool in self._pools.values():
-            await pool.aclose()
+            return await self._policy.check(url)
+        except (OSError, UnicodeError, AddressRefused) as error:
+            raise httpx.ConnectError(str(error)) from None

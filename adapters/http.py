@@ -3,14 +3,16 @@
 import ssl
 from asyncio import sleep
 from collections import defaultdict
+from collections.abc import AsyncIterable, Awaitable, Callable, Mapping, Sequence
 from contextvars import ContextVar
 from functools import cache
 from time import monotonic
+from typing import NamedTuple
 from weakref import WeakSet
 
 import httpx
 
-from adapters.http_line import Line, encoded
+from adapters.http_line import IDLE_SECONDS, Line, Reply, encoded
 from adapters.leases import LeaseEnded, check_lease
 
 current_trace: ContextVar[str | None] = ContextVar("current_trace", default=None)
@@ -25,14 +27,21 @@ def default_tls() -> ssl.SSLContext:
 
 async def read_up_to(limit: int, response: httpx.Response, *, unpacked: bool = True) -> bytes:
     """The body, cut off one byte past the limit. It closes the response."""
+    chunks = response.aiter_bytes() if unpacked else response.aiter_raw()
+    return await _up_to(limit, chunks, response.aclose)
+
+
+async def _up_to(
+    limit: int, chunks: AsyncIterable[bytes], close: Callable[[], Awaitable[None]]
+) -> bytes:
     body = bytearray()
     try:
-        async for chunk in response.aiter_bytes() if unpacked else response.aiter_raw():
+        async for chunk in chunks:
             body += chunk
             if len(body) > limit:
                 break
     finally:
-        await response.aclose()
+        await close()
     return bytes(body[: limit + 1])
 
 
@@ -53,6 +62,12 @@ class Pace:
         await sleep(wait)
 
 
+class Answer(NamedTuple):
+    status: int
+    retry_after: str | None
+    body: bytes
+
+
 class ConnectionPool(httpx.AsyncBaseTransport):
     """One connection for each call in flight. No request is ever sent a second time."""
 
@@ -60,24 +75,81 @@ class ConnectionPool(httpx.AsyncBaseTransport):
         self._tls = tls
         self._all: WeakSet[Line] = WeakSet()
         self._idle: dict[tuple[object, ...], list[Line]] = defaultdict(list)
+        self._swept_at = monotonic()
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        body, seconds = await request.aread(), request.extensions.get("timeout", {})
+        if request.headers.pop("transfer-encoding", None):  # a stream, which is read whole by now
+            request.headers["content-length"] = str(len(body))
         if traceparent := current_trace.get():
             request.headers["traceparent"] = traceparent
-        data, url = encoded(request, await request.aread()), request.url
-        idle = self._idle[
-            url.scheme, url.raw_host, url.port, request.extensions.get("sni_hostname")
-        ]
-        while idle and not idle[-1].is_usable():
-            idle.pop().transport.abort()
-        line = idle.pop() if idle else await Line.to(request, self._tls)
-        self._all.add(line)
+        data = encoded(request.method, request.url.raw_path, request.headers.raw) + body
+        reply = await self._send(request.url, data, seconds.get("connect"), seconds.get("read"))
+        return httpx.Response(reply.status, headers=reply.headers, stream=reply)
+
+    async def post(
+        self, url: httpx.URL, headers: Mapping[str, str], body: bytes, seconds: float, limit: int
+    ) -> Answer:
+        """For calls by the thousand, as httpx's request and response would double their cost.
+
+        The answer's body is not unpacked, and is cut off one byte past the limit.
+        """
+        own = [(b"host", url.netloc), (b"content-length", b"%d" % len(body))]
+        own += [(name.encode(), value.encode()) for name, value in headers.items()]
+        if traceparent := current_trace.get():
+            own.append((b"traceparent", traceparent.encode()))
+        reply = await self._send(url, encoded("POST", url.raw_path, own) + body, seconds, seconds)
+        waits = [v.decode("latin-1") for n, v in reply.headers if n.lower() == b"retry-after"]
+        answer = await _up_to(limit, reply, reply.aclose)
+        return Answer(reply.status, waits[0] if waits else None, answer)
+
+    async def addresses_of(self, url: httpx.URL) -> Sequence[str]:
+        """Where to connect, in the order to try."""
+        return [url.raw_host.decode()]
+
+    async def _send(
+        self, url: httpx.URL, data: bytes, to_connect: float | None, to_read: float | None
+    ) -> Reply:
+        line = await self._line(url, to_connect)
         try:
             check_lease()  # only now, as connecting takes time
         except LeaseEnded:
             line.transport.abort()
             raise
-        return await line.send(request, data, idle.append)
+        return await line.send(data, to_read)
+
+    async def _line(self, url: httpx.URL, seconds: float | None) -> Line:
+        addresses = await self.addresses_of(url)
+        if monotonic() - self._swept_at > IDLE_SECONDS:
+            self._sweep()
+        for address in addresses:
+            try:
+                return await self._line_to(url, address, seconds)
+            except (httpx.ConnectError, httpx.ConnectTimeout):
+                if address == addresses[-1]:
+                    raise
+        raise httpx.ConnectError(f"{url.host} has no address")
+
+    async def _line_to(self, url: httpx.URL, address: str, seconds: float | None) -> Line:
+        key = url.scheme, url.raw_host, url.port, address  # it is verified for that name only
+        while self._idle[key]:
+            if (line := self._idle[key].pop()).is_usable():
+                return line
+            line.transport.abort()
+        line = Line(on_free=lambda free: self._idle[key].append(free))
+        await line.connect(url, address, self._tls, seconds)
+        self._all.add(line)
+        return line
+
+    def _sweep(self) -> None:
+        """A server need not hang up, and its name may have moved on to another address."""
+        idle, self._idle, self._swept_at = self._idle, defaultdict(list), monotonic()
+        for key, lines in idle.items():
+            for line in lines:
+                if line.is_stale():
+                    line.transport.abort()
+                else:
+                    self._idle[key].append(line)
 
     async def aclose(self) -> None:
         self._idle.clear()

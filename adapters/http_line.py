@@ -1,50 +1,52 @@
-"""One HTTP/1.1 connection, read by httptools. httpx's own costs several times the CPU a call."""
+"""One HTTP/1.1 connection, read by httptools.
+
+It is our own because a mutation makes seven calls, and the libraries cost too much CPU for each:
+see "Calls" in docs/developers/performance.md. It also writes a request in the same step in which
+its lease is checked, and never repeats one.
+"""
 
 import asyncio
 import re
 import select
 import ssl
 from collections import deque
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable
 from time import monotonic
 from typing import cast
 
 import httptools
 import httpx
 
-_IDLE_SECONDS = 4
+IDLE_SECONDS = 4
 """Servers commonly drop an idle connection after five seconds; we let go of it first."""
 _MAX_HEAD_BYTES = 100_000
 _UNREAD_BYTES = 256 * 1024
-_NAME = re.compile(rb"[-!#$%&'*+.^_`|~0-9A-Za-z]+")
-_NOT_IN_A_VALUE = re.compile(rb"[\x00\n\r]")
+_HEADER = re.compile(rb"[-!#$%&'*+.^_`|~0-9A-Za-z]+\0[^\0\n\r]*")
 
 
-def encoded(request: httpx.Request, body: bytes) -> bytes:
-    lines = [b"%s %s HTTP/1.1" % (request.method.encode(), request.url.raw_path)]
-    for name, value in request.headers.raw:
-        if not _NAME.fullmatch(name) or _NOT_IN_A_VALUE.search(value):
+def encoded(method: str, target: bytes, headers: Iterable[tuple[bytes, bytes]]) -> bytes:
+    """A request up to its body."""
+    lines = [b"%s %s HTTP/1.1" % (method.encode(), target)]
+    for name, value in headers:
+        if not _HEADER.fullmatch(name + b"\0" + value):
             raise httpx.LocalProtocolError(f"the header {name!r} holds what a header cannot")
-        is_chunked = name.lower() == b"transfer-encoding"  # a stream, which is read whole by now
-        lines.append(b"content-length: %d" % len(body) if is_chunked else name + b": " + value)
-    return b"\r\n".join([*lines, b"", body])
+        lines.append(name + b": " + value)
+    return b"\r\n".join([*lines, b"\r\n"])
 
 
-class _Reply(httpx.AsyncByteStream):
+class Reply(httpx.AsyncByteStream):
     """What the parser has read of one response. It is that response's body too."""
 
-    def __init__(self, line: "Line", request: httpx.Request, on_close: Callable[[], None]) -> None:
-        self._line, self._on_close = line, on_close
-        self._seconds = request.extensions.get("timeout", {}).get("read")
-        self._has_no_body = request.method == "HEAD"
+    def __init__(self, line: "Line", seconds: float | None, *, has_no_body: bool) -> None:
+        self._line, self._seconds, self._has_no_body = line, seconds, has_no_body
         self._parser = httptools.HttpResponseParser(self)
         self._chunks: deque[bytes] = deque()
         self._unread = self._outside_the_body = 0
         self._waiter: asyncio.Future[None] | None = None
         self._error: httpx.TransportError | None = None
-        self._status, self._ended = 0, False
-        self._headers: list[tuple[bytes, bytes]] = []
-        self.keeps_alive = False
+        self._ended = self._keeps_alive = False
+        self.status = 0
+        self.headers: list[tuple[bytes, bytes]] = []
 
     def feed(self, data: bytes) -> None:
         self._outside_the_body += len(data)
@@ -63,14 +65,14 @@ class _Reply(httpx.AsyncByteStream):
             raise ValueError("a second answer")
 
     def on_header(self, name: bytes, value: bytes) -> None:
-        if not self._status:
-            self._headers.append((name, value.strip()))
+        if not self.status:
+            self.headers.append((name, value.strip()))
 
     def on_headers_complete(self) -> None:
         if (status := self._parser.get_status_code()) >= 200:
-            self._status, self._ended = status, self._has_no_body
+            self.status, self._ended = status, self._has_no_body
         else:
-            self._headers.clear()
+            self.headers.clear()
 
     def on_body(self, body: bytes) -> None:
         self._chunks.append(body)
@@ -78,23 +80,23 @@ class _Reply(httpx.AsyncByteStream):
         self._outside_the_body = 0
 
     def on_message_complete(self) -> None:
-        if self._status:
-            self._ended, self.keeps_alive = True, self._parser.should_keep_alive()
+        if self.status:
+            self._ended, self._keeps_alive = True, self._parser.should_keep_alive()
 
     def lost(self, cause: Exception | None) -> None:
-        sized = {b"content-length", b"transfer-encoding"} & {n.lower() for n, _ in self._headers}
+        sized = {b"content-length", b"transfer-encoding"} & {n.lower() for n, _ in self.headers}
         if cause:
             error = httpx.ReadError(str(cause))
             error.__cause__ = cause
             self._fail(error)
-        elif sized or not self._status:
+        elif sized or not self.status:
             self._fail(httpx.RemoteProtocolError("the server hung up before it had answered"))
         elif not self._error:
             self._ended = True
         self._wake()
 
     def _fail(self, error: httpx.TransportError) -> None:
-        self.keeps_alive = False
+        self._keeps_alive = False
         self._line.transport.abort()
         if not self._ended:
             self._error = self._error or error
@@ -119,10 +121,9 @@ class _Reply(httpx.AsyncByteStream):
             if timer:
                 timer.cancel()
 
-    async def response(self) -> httpx.Response:
-        while not self._status:
+    async def begun(self) -> None:
+        while not self.status:
             await self._more()
-        return httpx.Response(self._status, headers=self._headers, stream=self)
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
         while self._chunks or not self._ended:
@@ -134,40 +135,39 @@ class _Reply(httpx.AsyncByteStream):
                 await self._more()
 
     async def aclose(self) -> None:
-        self._on_close()
+        self._line.done_with(self, is_clean=self._keeps_alive)
 
 
 class Line(asyncio.Protocol):
     transport: asyncio.Transport
 
-    def __init__(self) -> None:
-        self._reply: _Reply | None = None
+    def __init__(self, on_free: Callable[["Line"], None]) -> None:
+        self._on_free = on_free
+        self._reply: Reply | None = None
         self._idle_since = monotonic()
 
-    @classmethod
-    async def to(cls, request: httpx.Request, tls: ssl.SSLContext) -> "Line":
-        url, loop = request.url, asyncio.get_running_loop()
-        host, secure = url.raw_host.decode(), url.scheme == "https"
+    async def connect(
+        self, url: httpx.URL, address: str, tls: ssl.SSLContext, seconds: float | None
+    ) -> None:
+        """The certificate must be for the URL's host, whatever the address."""
+        secure = url.scheme == "https"
         if not secure and url.scheme != "http":
             raise httpx.UnsupportedProtocol("an address starts with https:// or http://")
         try:
-            async with asyncio.timeout(request.extensions.get("timeout", {}).get("connect")):
-                _, line = await loop.create_connection(
-                    cls,
-                    host,
+            async with asyncio.timeout(seconds):
+                await asyncio.get_running_loop().create_connection(
+                    lambda: self,
+                    address,
                     url.port or (443 if secure else 80),
                     ssl=tls if secure else None,
-                    server_hostname=request.extensions.get("sni_hostname", host)
-                    if secure
-                    else None,
+                    server_hostname=url.raw_host.decode() if secure else None,
                 )
         except TimeoutError as error:
             raise httpx.ConnectTimeout("") from error
-        except OSError as error:
+        except (OSError, UnicodeError, OverflowError) as error:  # also a name or port that is none
             raise httpx.ConnectError(str(error)) from error
-        if line.transport.is_closing():
+        if self.transport.is_closing():
             raise httpx.ConnectError("the server hung up at once")
-        return line
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -182,33 +182,36 @@ class Line(asyncio.Protocol):
         if self._reply:
             self._reply.lost(exc)
 
+    def is_stale(self) -> bool:
+        return self.transport.is_closing() or monotonic() - self._idle_since > IDLE_SECONDS
+
     def is_usable(self) -> bool:
         """The socket itself is asked, as a hang-up may not have reached the event loop yet."""
-        if self.transport.is_closing() or monotonic() - self._idle_since > _IDLE_SECONDS:
-            return False
-        if (socket := self.transport.get_extra_info("socket")) is None or socket.fileno() < 0:
+        socket = None if self.is_stale() else self.transport.get_extra_info("socket")
+        if socket is None or socket.fileno() < 0:
             return False
         events = select.poll()
         events.register(socket, select.POLLIN)
         return not events.poll(0)
 
-    async def send(
-        self, request: httpx.Request, data: bytes, on_free: Callable[["Line"], None]
-    ) -> httpx.Response:
-        """It writes before it first waits. Once the response is closed it is free, or closed."""
-
-        def close() -> None:
-            self._reply, self._idle_since = None, monotonic()
-            if reply.keeps_alive and not self.transport.is_closing():
-                self.transport.resume_reading()
-                on_free(self)
-            else:
-                self.transport.abort()
-
-        self._reply = reply = _Reply(self, request, close)
+    async def send(self, request: bytes, seconds: float | None) -> Reply:
+        """It writes before it first waits. Once the reply is closed it is free, or closed."""
+        self._reply = reply = Reply(self, seconds, has_no_body=request.startswith(b"HEAD "))
         try:
-            self.transport.write(data)
-            return await reply.response()
+            self.transport.write(request)
+            await reply.begun()
         except BaseException:
             self.transport.abort()
             raise
+        return reply
+
+    def done_with(self, reply: Reply, *, is_clean: bool) -> None:
+        if reply is not self._reply:
+            return
+        self._reply, self._idle_since = None, monotonic()
+        # A server may answer before it has the whole request.
+        if not is_clean or self.transport.is_closing() or self.transport.get_write_buffer_size():
+            self.transport.abort()
+        else:
+            self.transport.resume_reading()
+            self._on_free(self)

@@ -3,6 +3,7 @@
 import asyncio
 import ssl
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 
 import httpx
@@ -12,7 +13,7 @@ from adapters.calls import cause_of, retry_after
 from adapters.edsn import soap
 from adapters.edsn.settings import EdsnSettings
 from adapters.files import Unreadable
-from adapters.http import ConnectionPool, read_up_to
+from adapters.http import ConnectionPool
 from adapters.safe_xml import MAX_BYTES
 from contracts.phrases import Phrase, joined
 from contracts.settings import SettingsError
@@ -20,6 +21,12 @@ from contracts.settings import SettingsError
 # By HTTP's own rules these turn a request away before anything acts on it. Not among them are
 # 503, which proxies also give when the line breaks halfway, and 403, for an answer they block.
 _TURNED_AWAY = {301, 307, 308, 401, 404, 405, 407, 413, 415, 421, 429}
+_HEADERS = {
+    "User-Agent": "Marktpoort",
+    "Accept": "*/*",
+    "Accept-Encoding": "identity",
+    "Content-Type": "text/xml; charset=utf-8",
+}
 
 
 class CallFailed(Exception):
@@ -70,11 +77,8 @@ class Client:
         self.supplier = settings.supplier
         self._settings = settings
         tls = _tls(settings.certificate, settings.key, settings.key_password, settings.ca)
-        self._http = httpx.AsyncClient(
-            base_url=base_url or str(settings.url),
-            transport=ConnectionPool(tls),
-            timeout=settings.timeout_seconds,
-        )
+        self._http = ConnectionPool(tls)
+        self._url_of = cache(httpx.URL((base_url or str(settings.url)).rstrip("/") + "/").join)
 
     async def aclose(self) -> None:
         await self._http.aclose()
@@ -91,14 +95,14 @@ class Client:
 
     async def post(self, path: str, action: str, request: bytes) -> bytes:
         """The body of a 200 reply. Raises `CallFailed`."""
-        headers = {"Content-Type": "text/xml; charset=utf-8", "SOAPAction": f'"{action}"'}
+        url, seconds = self._url_of(path.lstrip("/")), self._settings.timeout_seconds
+        headers = _HEADERS | {"SOAPAction": f'"{action}"'}
         try:
-            # httpx times each phase by itself, so a reply that trickles in would never end.
-            async with (
-                asyncio.timeout(3 * self._settings.timeout_seconds),
-                self._http.stream("POST", path, content=request, headers=headers) as response,
-            ):
-                reply = await read_up_to(MAX_BYTES, response)
+            # Each phase is timed by itself, so a reply that trickles in would never end.
+            async with asyncio.timeout(3 * seconds):
+                status, wait, reply = await self._http.post(
+                    url, headers, request, seconds, MAX_BYTES
+                )
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
             detail = joined(": ", [Phrase("no connection to EDSN"), cause_of(error)])
             raise CallFailed(detail, may_have_acted=False) from None
@@ -110,14 +114,14 @@ class Client:
             raise CallFailed(detail, may_have_acted=True) from None
         if len(reply) > MAX_BYTES:
             raise CallFailed(f"EDSN's reply is over {MAX_BYTES:,} bytes", may_have_acted=True)
-        if response.status_code != 200:
+        if status != 200:
             fault = _fault(reply)
             raise CallFailed(
-                f"HTTP {response.status_code}{fault}",
-                may_have_acted=bool(fault) or response.status_code not in _TURNED_AWAY,
+                f"HTTP {status}{fault}",
+                may_have_acted=bool(fault) or status not in _TURNED_AWAY,
                 response=reply,
                 is_fault=bool(fault),
-                retry_after=retry_after(response.headers.get("Retry-After")),
+                retry_after=retry_after(wait),
             )
         return reply
 

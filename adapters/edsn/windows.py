@@ -1,6 +1,7 @@
 """Which messages a mutation takes, and the days on which the grid operator accepts them."""
 
 from datetime import date, timedelta
+from functools import lru_cache
 
 from adapters.edsn import soap
 from adapters.edsn.settings import EdsnSettings, Window
@@ -9,6 +10,7 @@ from contracts.market import MarketOrder, Step
 from contracts.mutations import MutationType
 
 CALENDAR = Calendar(name="EDSN")
+_add_working_days = lru_cache(1000)(CALENDAR.add_working_days)
 OPERATIONS: dict[MutationType, soap.Operation] = {
     "register": soap.CHANGE_OF_SUPPLIER,
     "deregister": soap.END_OF_SUPPLY,
@@ -33,8 +35,8 @@ def steps(settings: EdsnSettings, order: MarketOrder) -> list[Step]:
     if order.type == "change" and order.attributes.name is None:
         return []
     window = _window(settings, order)
-    opens = CALENDAR.add_working_days(order.effective_date, -window.most)
-    closes = CALENDAR.add_working_days(order.effective_date, -window.least)
+    opens = _add_working_days(order.effective_date, -window.most)
+    closes = _add_working_days(order.effective_date, -window.least)
     if order.type == "change":
         # NameChange has no date, so it is never late for the market.
         closes = order.effective_date + timedelta(days=366)

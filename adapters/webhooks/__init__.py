@@ -12,7 +12,7 @@ import httpx
 from pydantic_core import to_json
 
 from adapters.calls import Outcome, Result, cause_of, retry_after
-from adapters.http import read_up_to
+from adapters.http import ConnectionPool
 
 TIMEOUT_SECONDS = 15
 _PREFIX = "whsec_"
@@ -38,7 +38,7 @@ def signature(secret: str, event_id: str, timestamp: str, body: bytes) -> str:
 
 
 async def post(
-    transport: httpx.AsyncBaseTransport, url: str, keys: Sequence[str], event_id: str, body: bytes
+    transport: ConnectionPool, url: str, keys: Sequence[str], event_id: str, body: bytes
 ) -> tuple[Outcome, int | None]:
     """One attempt, with its HTTP status. It follows no redirect and keeps no cookie."""
     timestamp = str(int(time.time()))  # the receiver compares it with its own clock
@@ -49,14 +49,11 @@ async def post(
         "webhook-timestamp": timestamp,
         "webhook-signature": " ".join(signature(key, event_id, timestamp, body) for key in keys),
     }
-    timeout = {"timeout": httpx.Timeout(TIMEOUT_SECONDS).as_dict()}
-    request = httpx.Request("POST", _parsed(url), headers=headers, content=body, extensions=timeout)
     try:
-        response = await transport.handle_async_request(request)
-        answer = await read_up_to(_KEPT_RESPONSE_BYTES - 1, response, unpacked=False)
+        status, wait, answer = await transport.post(
+            _parsed(url), headers, body, TIMEOUT_SECONDS, _KEPT_RESPONSE_BYTES - 1
+        )
     except httpx.HTTPError as error:
         return Outcome("retry", cause_of(error)), None
-    status = response.status_code
-    result: Result = "done" if response.is_success else "refused" if status == 410 else "retry"
-    wait = retry_after(response.headers.get("retry-after"))
-    return Outcome(result, f"HTTP {status}", response=answer, retry_after=wait), status
+    result: Result = "done" if 200 <= status < 300 else "refused" if status == 410 else "retry"
+    return Outcome(result, f"HTTP {status}", response=answer, retry_after=retry_after(wait)), status

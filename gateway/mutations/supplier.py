@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Self
 
-import httpx
 from pydantic import Field, HttpUrl, SecretStr, model_validator
 
 from adapters import webhooks
 from adapters.calls import Outcome
+from adapters.http import ConnectionPool
 from contracts.base import derived_id
 from contracts.phrases import Phrase
 from contracts.settings import Settings
@@ -45,7 +45,7 @@ async def register(tx: Tx, mutation: Mutation) -> Mutation:
 
 
 def hand_over(tx: Tx, mutation: Mutation, *, reversed: bool = False) -> None:
-    tx.emit(SupplierChange.model_validate(dict(mutation) | {"reversed": reversed}))
+    tx.emit(SupplierChange.model_validate(vars(mutation) | {"reversed": reversed}))
 
 
 async def unacknowledged_connections(db: Sql) -> list[str]:
@@ -127,7 +127,7 @@ async def post_change(tx: Tx, change: SupplierChange) -> None:
 
 
 async def send(
-    settings: SupplierSettings, transport: httpx.AsyncBaseTransport, delivery: Delivery
+    settings: SupplierSettings, transport: ConnectionPool, delivery: Delivery
 ) -> Outcome:
     """Any 2xx acknowledges the change, except 202, after which the acknowledgement follows."""
     secrets, body = [settings.secret.get_secret_value()], delivery.payload["body"].encode()

@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack
 import httpx
 import pytest
 
+from adapters import http, http_line
 from adapters.http import ConnectionPool, default_tls, read_up_to
 
 OK = b"HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\nok"
@@ -84,6 +85,24 @@ async def test_a_broken_answer_is_an_error_and_the_request_is_not_repeated(talk,
     with pytest.raises(httpx.RemoteProtocolError):
         await client.post("/")
     assert [len(requests) for requests in heard] == [1]
+
+
+async def test_a_plain_post_is_cut_at_its_limit_and_idle_connections_are_let_go(talk, monkeypatch):
+    busy = b"HTTP/1.1 429 Slow\r\nRetry-After: 7\r\ncontent-length: 900\r\n\r\n" + b"x" * 9
+    (one, heard), (other, _) = await talk([busy], [OK]), await talk([OK])
+    url = one.base_url.join("/a?b")
+    async with ConnectionPool(default_tls()) as pool:
+        assert await pool.post(url, {"k": "v"}, b"body", 60, 3) == (429, "7", b"xxxx")
+        assert await pool.post(url, {}, b"", 60, 3) == (200, None, b"ok")
+        with pytest.raises(httpx.LocalProtocolError):
+            await pool.post(url, {"k": "v\nl: w"}, b"", 60, 3)
+        [[idle]] = pool._idle.values()
+        for module in (http, http_line):
+            monkeypatch.setattr(module, "IDLE_SECONDS", -1)
+        await pool.post(other.base_url, {}, b"", 60, 3)
+        assert idle.transport.is_closing()
+    head = b"POST /a?b HTTP/1.1\r\nhost: %s\r\ncontent-length: 4\r\n" % url.netloc
+    assert heard[0] == [head + b"k: v\r\n\r\nbody"]
 
 
 async def test_large_bodies_silence_and_what_a_request_may_not_hold(talk):
