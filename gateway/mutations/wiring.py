@@ -85,6 +85,8 @@ def install(host: Host) -> None:
             "market",
             exchange.send,
             repeatable=False,
+            # A crash leaves each call in flight for a person, so no more than the rate needs.
+            concurrency=min(max(settings.calls_per_second // 8, 8), 64),
             rate_per_second=settings.calls_per_second,
             timeout_seconds=300,
         ),
@@ -115,7 +117,8 @@ def _install_supplier_endpoint(host: Host, settings: supplier.SupplierSettings) 
     if settings.url:
         transport = ConnectionPool(default_tls())
         host.on_close(transport.aclose)
+        send = partial(supplier.send, settings, transport)
         host.add(
             Consumer("supplier-changes", SupplierChange, supplier.post_change, locks=False),
-            Sender("supplier", partial(supplier.send, settings, transport), timeout_seconds=30),
+            Sender("supplier", send, concurrency=64, timeout_seconds=30),
         )

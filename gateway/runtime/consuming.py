@@ -4,6 +4,7 @@ import asyncio
 import logging
 from codecs import BOM_UTF8
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from time import monotonic, thread_time
 from typing import Any, TypeVar
@@ -72,7 +73,7 @@ def _parsed(kind: type[Message], value: bytes) -> Message:
     return kind.model_validate_json(value.removeprefix(BOM_UTF8))
 
 
-_parsed_once = lru_cache(1000)(_parsed)
+_parsed_once = lru_cache(2000)(_parsed)
 """The consumers of one topic get a message at about the same time, and messages are frozen."""
 
 
@@ -142,6 +143,15 @@ class Worker:
             batch = await despite_outages(name, partial(self._unless_flooded, self.share, batch))
         if batch:
             await self._attempt(batch)
+
+    def ignores(self, value: bytes | None) -> bool:
+        """True only if `take` would skip it, so that the bus need not even read its headers."""
+        consumer = self.consumer
+        wants = consumer.wants if isinstance(consumer, Consumer) else None
+        if wants and value and len(value) < _SMALL_BYTES:
+            with suppress(Exception):  # `take` makes a dead letter of it
+                return not wants(_parsed_once(consumer.message, value))
+        return False
 
     async def _unless_flooded(self, share: Callable[[Message], str], batch: Batch) -> Batch:
         pool, name = self._db.pool, self.consumer.name

@@ -22,8 +22,8 @@ from gateway.runtime.records import KafkaRecord, bounded, from_kafka
 
 log = logging.getLogger(__name__)
 
-_COMMIT_SECONDS = 0.25
-"""A commit costs as much as a small batch, so a busy consumer commits only this often."""
+_QUIET_SECONDS, _COMMIT_SECONDS = 0.2, 2.0
+"""A commit costs as much as a small batch, so it waits for a lull, but only this long."""
 _FINISH_SECONDS = 10
 
 
@@ -105,8 +105,8 @@ class Reading:
             batch, size = await self._batch(firsts), self.worker.consumer.batch_size
             for start in range(0, len(batch), size):
                 await self.hand_over(batch[start : start + size])
-            left = until - monotonic()
-            firsts = await self._fetch(most=1, seconds=left) if left > 0 else []
+            goes_on = monotonic() < until and not self._stopping
+            firsts = await self._fetch(most=1, seconds=_QUIET_SECONDS) if goes_on else []
         await self.commit()
 
     async def _batch(self, firsts: list[KafkaRecord]) -> list[KafkaRecord]:
@@ -129,6 +129,7 @@ class Reading:
 
     async def hand_over(self, batch: Sequence[KafkaRecord]) -> None:
         topic = self.worker.consumer.message.topic
+        batch = [raw for raw in batch if not self.worker.ignores(raw.value)]
         records = [from_kafka(topic, raw, self._cluster.signing_key) for raw in batch]
         self._has_batch = True
         while self._has_batch:

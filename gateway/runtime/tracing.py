@@ -8,7 +8,7 @@ import asyncio
 import os
 import re
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AbstractContextManager, asynccontextmanager, contextmanager, nullcontext
 from dataclasses import dataclass
 
 from opentelemetry.trace import Span, SpanKind, StatusCode, Tracer, set_span_in_context
@@ -44,7 +44,6 @@ def same_trace(one: str | None, other: str | None) -> bool:
     return (one or "")[:35] == (other or "")[:35]
 
 
-@contextmanager
 def step(
     name: str,
     parent: str | None,
@@ -52,11 +51,15 @@ def step(
     kind: SpanKind = SpanKind.INTERNAL,
     *,
     starts: bool = False,
-) -> Iterator[Step]:
+) -> AbstractContextManager[Step]:
     """Without a parent it is traced only if it `starts` a trace."""
     if not _tracers or not (parent or starts):
-        yield Step(parent)
-        return
+        return nullcontext(Step(parent))
+    return _traced(name, parent, correlation_id, kind)
+
+
+@contextmanager
+def _traced(name: str, parent: str | None, correlation_id: str, kind: SpanKind) -> Iterator[Step]:
     context = _W3C.extract({"traceparent": parent or ""})
     span = _tracers[0].start_span(name, context, kind, {"correlation_id": correlation_id})
     carrier: dict[str, str] = {}

@@ -49,6 +49,13 @@ _LOCK = """
     FROM (SELECT hashtextextended(key, 0) AS hash FROM unnest($1::text[]) key ORDER BY 1) keys"""
 
 
+class ByColumn(str):
+    """A statement for `Tx.later` that takes all its rows at once, with an array for each value.
+
+    PostgreSQL then sets it up once, which for a small write is half the work.
+    """
+
+
 def original_id(data: bytes) -> UUID:
     return UUID(bytes=sha256(data).digest()[:16])
 
@@ -155,7 +162,10 @@ class Tx:
         """Do the writes that were left for later."""
         writes, self._writes = self._writes, defaultdict(list)
         for sql, rows in writes.items():
-            await self.db.executemany(sql, rows)
+            if isinstance(sql, ByColumn):
+                await self.db.execute(str(sql), *zip(*rows, strict=True))
+            else:
+                await self.db.executemany(sql, rows)
         if self._emitted or self._audited or self._channels:
             told = *_columns(self._emitted, 9), *_columns(self._audited, 7), list(self._channels)
             self._emitted, self._audited, self._channels = [], [], set()

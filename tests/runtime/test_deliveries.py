@@ -73,6 +73,19 @@ async def test_the_customers_of_a_destination_take_turns_and_a_lane_keeps_its_or
     assert served == ["Ax", "Ma", "Zz", "-w", "Ay", "Mb Mc Md", "Me Mf Mg", "Mh Zg", ""]
 
 
+async def test_what_backs_off_goes_at_once_when_a_destination_is_back_after_a_minute(host):
+    await record(host, "a1", "b1", "c1")
+    first = await claim(host)
+    await finish(host, first["a1"], Outcome("retry"))
+    await host.db.pool.execute("UPDATE deliveries SET next_at = next_at + interval '1 hour'")
+    await finish(host, first["b1"], Outcome("done"))
+    assert await claim(host) == {}
+    await host.db.pool.execute("UPDATE destinations SET failing_since = business_now()")
+    await later(host, minutes=2)
+    await finish(host, first["c1"], Outcome("done"))
+    assert list(await claim(host)) == ["a1"]
+
+
 async def test_retry_after_holds_the_whole_destination(host):
     await record(host, "a1")
     await finish(host, (await claim(host))["a1"], Outcome("retry", retry_after=timedelta(hours=1)))

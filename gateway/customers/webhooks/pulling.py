@@ -14,11 +14,13 @@ from gateway.customers.endings import Merge
 from gateway.customers.webhooks import endpoints
 from gateway.runtime.deliveries import Delivery, deliver, manage
 from gateway.runtime.errors import Conflict
-from gateway.runtime.transaction import Sql, Tx
+from gateway.runtime.transaction import ByColumn, Sql, Tx
 
-_APPEND = """
-    INSERT INTO feed (id, customer, lane, subject, body, at) VALUES ($1, $2, $3, $4, $5, $6)
-    ON CONFLICT DO NOTHING"""
+_APPEND = ByColumn("""
+    INSERT INTO feed (id, customer, lane, subject, body, at)
+    SELECT * FROM unnest($1::uuid[], $2::text[], $3::text[], $4::text[], $5::text[],
+        $6::timestamptz[])
+    ON CONFLICT DO NOTHING""")
 
 
 class Page(Model):

@@ -14,7 +14,7 @@ from adapters.leases import Lease
 from contracts.deliveries import DeliveryStuck
 from gateway.runtime.deliveries.model import Delivery, Sender, State, back_off, gives_up
 from gateway.runtime.errors import storable
-from gateway.runtime.transaction import Sql, Tx
+from gateway.runtime.transaction import ByColumn, Sql, Tx
 
 LEASE = timedelta(seconds=15)
 """In the database's own time. A live worker renews it, however long its call takes."""
@@ -71,15 +71,26 @@ _CLAIM = f"""
 _EXPIRED = "state = 'sending' AND lease_until < now()"
 ABANDONED = f"SELECT id FROM deliveries WHERE {_EXPIRED} AND id <> ALL($1) AND kind = ANY($2)"
 """The calls whose worker died."""
-_ATTEMPT = """
+_ATTEMPTS = ByColumn("""
     INSERT INTO delivery_attempts (delivery, number, at, result, detail, request, response)
-    VALUES ($1, $2, $3, $4, $5, $6, $7)
-    ON CONFLICT (delivery, number) DO UPDATE SET result = $4, detail = $5, request = $6,
-        response = $7"""
-_DONE = f"""
-    WITH attempt AS ({_ATTEMPT})
-    UPDATE deliveries SET state = 'done', finished_at = $3, last_error = NULL
-    WHERE id = $1 AND attempts = $2 AND state NOT IN ('done', 'dismissed')"""
+    SELECT * FROM unnest($1::uuid[], $2::int[], $3::timestamptz[], $4::text[], $5::text[],
+        $6::bytea[], $7::bytea[])
+    ON CONFLICT (delivery, number) DO UPDATE SET result = excluded.result,
+        detail = excluded.detail, request = excluded.request, response = excluded.response""")
+# Once a destination answers again, what was backing off need not wait out its delay.
+_DONE = ByColumn(f"""
+    WITH attempt AS ({_ATTEMPTS}), done AS (
+        UPDATE deliveries SET state = 'done', finished_at = $3[1], last_error = NULL
+        WHERE id = ANY($1) AND (id, attempts) IN (SELECT * FROM unnest($1, $2))
+            AND state NOT IN ('done', 'dismissed')
+    ), recovered AS (
+        UPDATE destinations d SET failing_since = NULL, last_error = NULL FROM destinations was
+        WHERE d.name = ANY($8) AND d.failing_since IS NOT NULL AND was.name = d.name
+        RETURNING d.name, was.failing_since < $3[1] - interval '1 minute' AS was_down)
+    UPDATE deliveries SET next_at = $3[1]
+    WHERE destination = ANY(ARRAY(SELECT name FROM recovered WHERE was_down))
+        AND EXISTS (SELECT FROM recovered WHERE was_down)
+        AND state = 'pending' AND next_at > $3[1] AND id <> ALL($1)""")
 _NOT_DONE = """
     UPDATE deliveries SET state = $3, next_at = $4, last_error = $5, failures = failures + 1,
         failing_since = coalesce(failing_since, $6)
@@ -97,14 +108,7 @@ _BRAKE = """
         greatest($2 - failing_since, interval '1 second'), interval '15 minutes'))
     WHERE name = $1 AND 10 <= (SELECT count(*) FROM deliveries WHERE destination = $1
         AND finished_at IS NULL AND state = 'unknown' AND next_at > d.failing_since)"""
-# Once a destination answers again, what was backing off need not wait out its delay.
-_RECOVERED = """
-    WITH recovered AS (
-        UPDATE destinations SET failing_since = NULL, last_error = NULL
-        WHERE name = $1 AND failing_since IS NOT NULL RETURNING failing_since)
-    UPDATE deliveries SET next_at = $2
-    WHERE destination = $1 AND state = 'pending' AND next_at > $2
-        AND (SELECT failing_since FROM recovered) < $2::timestamptz - interval '1 minute'"""
+_FIELDS = [field.name for field in fields(Delivery)]
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ class Claim:
 
     @classmethod
     def of(cls, row: asyncpg.Record, until: float = 0) -> Self:
-        delivery = Delivery(**{field.name: row[field.name] for field in fields(Delivery)})
+        delivery = Delivery(*[row[name] for name in _FIELDS])
         tries = row["attempts"], row["failures"], row["failing_since"]
         return cls(delivery, *tries, row["correlation_id"], row["traceparent"], Lease(until))
 
@@ -174,11 +178,10 @@ async def record(tx: Tx, sender: Sender, claim: Claim, outcome: Outcome) -> None
     for message in outcome.messages:
         tx.emit(message)
     if outcome.result == "done":
-        tx.later(_DONE, *attempt)
-        tx.later_once(_RECOVERED, delivery.destination, tx.now)
+        tx.later(_DONE, *attempt, delivery.destination)
         return
 
-    tx.later(_ATTEMPT, *attempt)
+    tx.later(_ATTEMPTS, *attempt)
     failures = claim.failures + 1
     state = _state_after(sender, outcome, failures, tx.now - (claim.failing_since or tx.now))
     asked = tx.now + (outcome.retry_after or timedelta(0))

@@ -3,14 +3,19 @@
 from collections.abc import Collection
 from uuid import UUID
 
+from pydantic_core import to_json
+
+from contracts.phrases import STORED
 from gateway.runtime.deliveries.model import Delivery
-from gateway.runtime.transaction import Tx
+from gateway.runtime.transaction import ByColumn, Tx
 
 _DESTINATION = "INSERT INTO destinations (name, kind) VALUES ($1, $2) ON CONFLICT DO NOTHING"
-_DELIVERY = """
+_DELIVERY = ByColumn("""
     INSERT INTO deliveries (id, kind, destination, lane, subject, payload, customer,
-        correlation_id, created_at, next_at, traceparent)
-    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $9, $10) ON CONFLICT DO NOTHING"""
+        correlation_id, created_at, traceparent, next_at)
+    SELECT * FROM unnest($1::uuid[], $2::text[], $3::text[], $4::text[], $5::text[],
+        $6::text[]::jsonb[], $7::text[], $8::text[], $9::timestamptz[], $10::text[], $9)
+    ON CONFLICT DO NOTHING""")
 
 
 def deliver(tx: Tx, delivery: Delivery) -> None:
@@ -22,7 +27,7 @@ def deliver(tx: Tx, delivery: Delivery) -> None:
         delivery.destination,
         delivery.lane,
         delivery.subject,
-        delivery.payload,
+        to_json(delivery.payload, context=STORED).decode(),  # a list would pass for a row
         delivery.customer,
         tx.correlation_id,
         tx.now,

@@ -2,13 +2,13 @@
 
 import asyncio
 import socket
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
-from fastapi import APIRouter, Depends, HTTPException
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -64,6 +64,15 @@ class Party:
     def env(self) -> dict[str, str]:
         """The settings that point the gateway at this party."""
         return {}
+
+    def add_webhook(self, path: str, take: Callable[[Request], Awaitable[Response]]) -> None:
+        """A bare route, at half the cost of FastAPI's own: benchmarks share their cores with it."""
+
+        async def route(request: Request) -> Response:
+            await self.misbehave()
+            return await take(request)
+
+        self.router.add_route(self.router.prefix + path, route, methods=["POST"])
 
     async def misbehave(self) -> None:
         """Runs before each of its routes."""

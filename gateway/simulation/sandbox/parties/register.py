@@ -20,7 +20,7 @@ class Register(Party):
         self._secrets: dict[str, str] = {}
         self._down: set[str] = set()
         self.on_event: Callable[[dict[str, Any]], object] = lambda event: None
-        self.router.add_api_route("/{customer}", self._take, methods=["POST"])
+        self.add_webhook("/{customer}", self._take)
 
     def env(self) -> dict[str, str]:
         return {"MARKTPOORT_SANDBOX_REGISTER_URL": self.url}

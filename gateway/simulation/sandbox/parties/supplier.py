@@ -17,7 +17,7 @@ class Supplier(Party):
         super().__init__(world)
         self._changes: list[dict[str, Any]] = []
         self._status = 204
-        self.router.add_api_route("/changes", self._take, methods=["POST"])
+        self.add_webhook("/changes", self._take)
 
     def env(self) -> dict[str, str]:
         return {
