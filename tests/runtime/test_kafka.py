@@ -34,6 +34,9 @@ class SlowWorker:
         self.holding, self.let_go = asyncio.Event(), asyncio.Event()
         self.taken = []
 
+    def ignores(self, value):
+        return False
+
     async def take(self, records):
         self.taken += records
         self.holding.set()
