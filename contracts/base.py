@@ -44,7 +44,7 @@ def matching(pattern: str, otherwise: str) -> StringConstraints:
 
 
 def _printable(text: str) -> str:
-    if _CONTROL.search(text):
+    if not text.isprintable() and _CONTROL.search(text):
         raise ValueError(Phrase("contains a control character"))
     return text
 

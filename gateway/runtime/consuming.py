@@ -3,11 +3,11 @@
 import asyncio
 import logging
 from codecs import BOM_UTF8
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from time import monotonic, thread_time
-from typing import Any, TypeVar
+from time import monotonic
+from typing import Any
 
 from opentelemetry.trace import SpanKind
 from prometheus_client import Counter
@@ -22,10 +22,10 @@ from gateway.runtime.errors import Refused, describe, despite_outages
 from gateway.runtime.host import BulkConsumer, Consumer, Host
 from gateway.runtime.loops import wait_for_signal
 from gateway.runtime.records import MAX_MESSAGE_BYTES, REPUBLISH, Record
+from gateway.runtime.stretches import in_stretches
 from gateway.runtime.transaction import Tx
 from gateway.runtime.troubles import Trouble
 
-T = TypeVar("T")
 AnyConsumer = Consumer[Any] | BulkConsumer[Any]
 Batch = Sequence[tuple[Message, Record]]
 
@@ -34,8 +34,6 @@ STREAK = 5
 PAUSE_SECONDS = 60.0
 _SMALL_BYTES = 2000
 _NEXT_BATCH_SECONDS, _READING_FIRST_SECONDS = 0.3, 2.0
-_STRETCH_SECONDS = 0.002
-"""Then the other consumers get a turn, so that a flood on one topic does not delay them."""
 
 log = logging.getLogger(__name__)
 CONSUMED = Counter("marktpoort_messages_consumed", "Messages taken", ["consumer", "outcome"])
@@ -70,7 +68,8 @@ def parse(consumer: AnyConsumer, record: Record) -> Message:
 
 
 def _parsed(kind: type[Message], value: bytes) -> Message:
-    return kind.model_validate_json(value.removeprefix(BOM_UTF8))
+    message: Message = kind.__pydantic_validator__.validate_json(value.removeprefix(BOM_UTF8))
+    return message
 
 
 _parsed_once = lru_cache(2000)(_parsed)
@@ -93,15 +92,6 @@ async def handle(tx: Tx, consumer: AnyConsumer, batch: Batch) -> None:
             await _handle_each(tx, consumer, run)
 
 
-async def _in_stretches(items: Iterable[T]) -> AsyncIterator[T]:
-    since = thread_time()
-    for item in items:
-        if thread_time() - since > _STRETCH_SECONDS:
-            await asyncio.sleep(0)
-            since = thread_time()
-        yield item
-
-
 def _runs(batch: Batch) -> Iterator[Batch]:
     """The batch in its order, cut wherever a key comes again."""
     run: dict[str, tuple[Message, Record]] = {}
@@ -114,7 +104,7 @@ def _runs(batch: Batch) -> Iterator[Batch]:
 
 
 async def _handle_each(tx: Tx, consumer: Consumer[Any], batch: Batch) -> None:
-    async for message, record in _in_stretches(batch):
+    async for message, record in in_stretches(batch):
         tx.handling(record)
         ids = record.traceparent, record.correlation_id
         with tracing.step(f"process {consumer.name}", *ids, SpanKind.CONSUMER) as step:
@@ -184,7 +174,7 @@ class Worker:
     async def _wanted(self, records: Sequence[Record]) -> Batch:
         wants = self.consumer.wants if isinstance(self.consumer, Consumer) else None
         batch = []
-        async for record in _in_stretches(records):
+        async for record in in_stretches(records):
             if record.causation_id == REPUBLISH and not self.consumer.message.topic.is_input:
                 continue
             try:

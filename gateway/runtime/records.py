@@ -4,8 +4,9 @@ import hmac
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
+from functools import lru_cache
 from hashlib import blake2b
+from time import time as wall_time
 from typing import Protocol
 from uuid import UUID
 
@@ -35,7 +36,7 @@ class KafkaRecord(Protocol):
     headers: Sequence[tuple[str, bytes | None]]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # a frozen one takes five times as long to make
 class Record:
     id: str
     subject: str
@@ -83,31 +84,40 @@ def bounded(value: bytes | None) -> bytes:
 
 def from_kafka(topic: Topic, raw: KafkaRecord, signing_key: bytes) -> Record:
     """Never fails, whatever was produced. Without an id, the record's place is its id."""
-    headers = {
-        name: value[:200].decode(errors="replace").replace("\0", "\ufffd")
-        for name, value in raw.headers
-        if value
-    }
-    record_id = headers.get("ce_id", f"{raw.topic}:{raw.partition}:{raw.offset}@{raw.timestamp}")
-    made = partial(
-        Record,
-        id=record_id,
-        subject=topic.subject,
-        value=bounded(raw.value),
-        correlation_id=headers.get("ce_correlationid", record_id),
-        traceparent=tracing.valid(headers.get("traceparent")),
-        defect=getattr(raw, "defect", None),
-    )
-    if headers.get("ce_source") == SOURCE and (time := _instant(headers.get("ce_time"))):
-        own = made(time=time, causation_id=headers.get("ce_causationid"))
-        # Others write to an input topic too, and can put anything in a header.
-        given = headers.get("ce_signature", "").encode()
-        if not topic.is_input or hmac.compare_digest(given, own.signature(signing_key).encode()):
-            return own
-    seconds = datetime.now(UTC).timestamp()
+    headers = {}
+    for name, value in raw.headers:
+        if value:
+            headers[name] = value[:200].decode(errors="replace").replace("\0", "\ufffd")
+    record_id = headers.get("ce_id") or f"{raw.topic}:{raw.partition}:{raw.offset}@{raw.timestamp}"
+    seconds = wall_time()
     if raw.timestamp_type == LOG_APPEND_TIME:
         seconds = min(max(raw.timestamp / 1000, 0), seconds)
-    return made(time=datetime.fromtimestamp(seconds, UTC), foreign=True)
+    correlation_id = headers.get("ce_correlationid", record_id)
+    record = Record(
+        record_id,
+        topic.subject,
+        bounded(raw.value),
+        _at(seconds),
+        correlation_id,
+        traceparent=tracing.valid(headers.get("traceparent")),
+        foreign=True,
+        defect=getattr(raw, "defect", None),
+    )
+    if headers.get("ce_source") == SOURCE and (stated := _instant(headers.get("ce_time"))):
+        arrived, record.time = record.time, stated
+        # Others write to an input topic too, and can put anything in a header.
+        given = headers.get("ce_signature", "").encode()
+        if not topic.is_input or hmac.compare_digest(given, record.signature(signing_key).encode()):
+            record.foreign, record.causation_id = False, headers.get("ce_causationid")
+        else:
+            record.time = arrived
+    return record
+
+
+@lru_cache(maxsize=1)
+def _at(seconds: float) -> datetime:
+    """The records of a batch have one time."""
+    return datetime.fromtimestamp(seconds, UTC)
 
 
 def _instant(text: str | None) -> datetime | None:

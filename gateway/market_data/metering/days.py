@@ -65,14 +65,18 @@ class DayVersion:
     number: int = 1
     values: list[int | None] | None = None
     """As they arrived, which saves unpacking them to publish a new day."""
+    total: int = 0
+    """Of `values`."""
 
 
-class Piece(NamedTuple):
+@dataclass(slots=True)
+class Piece:
     """What one series says about one day, padded to the whole day."""
 
     day: date
     values: list[int | None]
     quality: str | None
+    total: int
 
 
 class Implausible(ValueError):
@@ -97,19 +101,26 @@ def _place_of(start: datetime, commodity: Commodity) -> tuple[date, int]:
 def pieces_of(series: Series) -> Iterator[Piece]:
     """Days on which it has no value at all are left out, as they say nothing."""
     step, values, quality = series.resolution_minutes, series.values, series.quality
-    day, minutes_before = _place_of(series.start, series.commodity)
+    commodity, count = series.commodity, len(values)
+    day, minutes_before = _place_of(series.start, commodity)
     before, taken = minutes_before // step, 0
-    while taken < len(values):
-        slots = minutes_in(day, series.commodity) // step
+    while True:
+        slots = minutes_in(day, commodity) // step
         end = taken + slots - before
-        own, letters = values[taken:end], quality and quality[taken:end]
-        has_gap = not all(own) and None in own  # `all` is the quicker by far
-        if len(own) < slots or has_gap or (letters and letters != MEASURED * slots):
+        own = values[taken:end] if taken or end < count else values
+        letters = quality and quality[taken:end]
+        try:
+            total = sum(own)  # type: ignore[arg-type]
+        except TypeError:  # a gap, found without a pass of its own
+            total = None
+        if total is None or len(own) < slots or (letters and letters != MEASURED * slots):
             piece = _padded(day, own, letters, before, slots)
             if piece.quality != MISSING * slots:
                 yield piece
         else:
-            yield Piece(day, own, None)
+            yield Piece(day, own, None, total)
+        if end >= count:
+            return
         day, before, taken = day + _DAY, 0, end
 
 
@@ -124,6 +135,7 @@ def _padded(
         day,
         [*[None] * before, *kept, *[None] * after],
         MISSING * before + quality + MISSING * after,
+        sum(filter(None, kept)),
     )
 
 
@@ -131,31 +143,32 @@ def version_of(
     connection: str, series: Series, piece: Piece, provenance: Provenance, is_small: bool
 ) -> DayVersion:
     """Raises `Implausible` for a negative or absurd value."""
-    step = series.resolution_minutes
+    step, commodity, unit = series.resolution_minutes, series.commodity, series.unit
     values = (
         [value or 0 for value in piece.values] if piece.quality else cast("list[int]", piece.values)
     )
-    limit = MAX_PER_HOUR[series.unit] * 1000 * step // 60 // (SMALL_SHARE if is_small else 1)
+    limit = MAX_PER_HOUR[unit] * 1000 * step // 60 // (SMALL_SHARE if is_small else 1)
     try:
         packed = _layout(len(values)).pack(*values)  # unsigned, which refuses a negative
     except struct.error:
         raise _implausible(series, piece.day, values, limit) from None
-    if sum(values) > limit and max(values) > limit:
+    if piece.total > limit and max(values) > limit:
         raise _implausible(series, piece.day, values, limit)
-    content = f"{series.commodity}{series.unit}{piece.quality}".encode() + packed
+    content = f"{commodity}{unit}{piece.quality}".encode() + packed
     key = DayKey(connection, series.direction, piece.day)
     fingerprint = fingerprint_of(provenance, content)
     return DayVersion(
         key,
         provenance,
-        series.commodity,
-        series.unit,
+        commodity,
+        unit,
         step,
         packed,
         piece.quality,
         fingerprint,
         1,
         piece.values,
+        piece.total,
     )
 
 
@@ -166,10 +179,14 @@ def _layout(count: int) -> struct.Struct:
 
 def fingerprint_of(provenance: Provenance, content: bytes) -> int:
     """The same for a repeat, whenever and however that arrives."""
-    source, sender, reference, source_time = provenance[:4]
-    made = source_time and source_time.timestamp()
-    identity = f"{source}\x1f{sender}\x1f{reference}\x1f{made}\x1f".encode()
+    source, sender, reference, source_time, _, _, _ = provenance
+    identity = f"{source}\x1f{sender}\x1f{reference}\x1f{_written(source_time)}\x1f".encode()
     return int.from_bytes(blake2b(identity + content, digest_size=8).digest(), signed=True)
+
+
+@lru_cache(maxsize=4096)
+def _written(made: datetime | None) -> str:
+    return str(made and made.timestamp())
 
 
 def _implausible(series: Series, day: date, values: list[int], limit: int) -> Implausible:
@@ -199,15 +216,23 @@ def _implausible(series: Series, day: date, values: list[int], limit: int) -> Im
 
 def ignores_clock_change(series: Series) -> str | None:
     """Why a series that counts 24 hours for each day cannot be placed, unless it gives its end."""
-    step, count = series.resolution_minutes, len(series.values)
-    if series.end or count * step % 1440:
+    if series.end:
         return None
-    start = series.start.astimezone(LOCAL)
+    return _ignores_it(
+        series.start, series.resolution_minutes, len(series.values), series.commodity
+    )
+
+
+@lru_cache(maxsize=4096)
+def _ignores_it(first: datetime, step: int, count: int, commodity: Commodity) -> str | None:
+    if count * step % 1440:
+        return None
+    start = first.astimezone(LOCAL)
     end = (start.astimezone(UTC) + count * step * _MINUTE).astimezone(LOCAL)
-    opens_a_day = start.time() == time(0) or _place_of(series.start, series.commodity)[1] == 0
+    opens_a_day = start.time() == time(0) or _place_of(first, commodity)[1] == 0
     if not opens_a_day or end.utcoffset() == start.utcoffset():
         return None
-    due = (start + count * step * _MINUTE).astimezone(UTC) - series.start
+    due = (start + count * step * _MINUTE).astimezone(UTC) - first
     return Phrase(
         "there are {count} values from {start}, but the clock changes, so as many days have {due} "
         "intervals; correct the values, or state their end",

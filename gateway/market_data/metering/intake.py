@@ -1,6 +1,5 @@
 """Taking meter data in, inside the caller's transaction. Every channel ends here."""
 
-import asyncio
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -29,7 +28,6 @@ COUNTER_FALLS = "counter-falls"
 TAKEN = Counter("marktpoort_meter_items", "Days and readings of meter data", ["outcome"])
 
 _LOCATION_LENGTH = 33
-_VALUES_FOR_A_THREAD = 500_000
 # Data and its cancellation may be in hand at once, and then neither would see the other.
 _AWAIT_CANCELLATIONS = "SELECT pg_advisory_xact_lock_shared(hashtext('meter-cancellations'))"
 _AWAIT_DATA = "SELECT pg_advisory_xact_lock(hashtext('meter-cancellations'))"
@@ -66,8 +64,9 @@ class Taken:
 def delivered(
     data: MeterData, at: datetime, correlation_id: str, original: UUID | None = None
 ) -> Delivery:
-    origin = data.source, data.sender, data.reference, data.source_time
-    return data, Provenance(*origin, at, original, correlation_id)
+    return data, Provenance._make(
+        (data.source, data.sender, data.reference, data.source_time, at, original, correlation_id)
+    )
 
 
 async def take(tx: Tx, messages: Iterable[MeterInput], original: UUID | None = None) -> Taken:
@@ -95,11 +94,7 @@ async def take_deliveries(
         return taken
     standing = await _linked(tx.db, await _not_cancelled(tx.db, deliveries))
     supplies = await supplies_of(tx.db, {data.connection for data, _ in standing})
-    size = sum(len(series.values) for data, _ in standing for series in data.series)
-    if size > _VALUES_FOR_A_THREAD:
-        out = await asyncio.to_thread(sort_out, standing, supplies)
-    else:
-        out = sort_out(standing, supplies)
+    out = await sort_out(standing, supplies)
     days, items = await store.append(tx, out.versions), await registers.append(tx, out.entries)
     stored, refused = days.stored + items.stored, days.problems + items.problems
     offered = len(deliveries) - len(standing) + len(out.versions) + len(out.entries)
@@ -126,8 +121,8 @@ async def take_deliveries(
 
 async def supplies_of(db: Sql, connections: Iterable[str]) -> dict[str, list[Supply]]:
     supplies: dict[str, list[Supply]] = defaultdict(list)
-    for connection, *supply in await db.fetch(_SUPPLIES, list(connections)):
-        supplies[connection].append(Supply(*supply))
+    for row in await db.fetch(_SUPPLIES, list(connections)):
+        supplies[row[0]].append(Supply._make(row[1:]))
     return supplies
 
 
@@ -174,7 +169,7 @@ async def _not_cancelled(db: Sql, deliveries: Sequence[Delivery]) -> Sequence[De
         return deliveries
     await db.execute(_AWAIT_CANCELLATIONS)
     gone = await cancelled(db, named)
-    return [each for each in deliveries if each[1][1:3] not in gone]
+    return [each for each in deliveries if each[1][1:3] not in gone] if gone else deliveries
 
 
 async def _linked(db: Sql, deliveries: Sequence[Delivery]) -> Sequence[Delivery]:

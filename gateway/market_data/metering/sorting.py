@@ -1,6 +1,6 @@
 """Deciding, for each part of a message, whether it is stored, held or refused."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from gateway.market_data.metering.days import (
     version_of,
 )
 from gateway.market_data.metering.entries import KINDS, Item, MeterRecord, span_of
+from gateway.runtime.stretches import in_stretches
 
 _DAY = timedelta(days=1)
 
@@ -50,11 +51,22 @@ class Sorted:
     problems: list[Problem] = field(default_factory=list)
 
 
-def sort_out(
+async def sort_out(
     deliveries: Iterable[tuple[MeterData, Provenance]], supplies: Mapping[str, Sequence[Supply]]
 ) -> Sorted:
     """A faulty day or reading is a problem of its own, and does not stop the others."""
     out = Sorted()
+    async for _ in in_stretches(_sort_all(out, deliveries, supplies)):
+        pass
+    return out
+
+
+def _sort_all(
+    out: Sorted,
+    deliveries: Iterable[tuple[MeterData, Provenance]],
+    supplies: Mapping[str, Sequence[Supply]],
+) -> Iterator[None]:
+    """Yields where other work may come in between."""
     for data, provenance in deliveries:
         periods = supplies.get(data.connection, ())
         if len(data.series) > 1 and (at := first_overlap(data.series)):
@@ -72,13 +84,14 @@ def sort_out(
                     _sort_day(out, data, provenance, periods, series, piece)
                 except Implausible as fault:
                     out.problems.append(Problem(field=data.connection, message=str(fault)))
+            yield
         items: tuple[Item, ...] = (*data.readings, *data.quantities, *data.factors, *data.reactive)
         for item in items:
             try:
                 _sort_item(out, data, provenance, periods, item)
             except Implausible as fault:
                 out.problems.append(Problem(field=data.connection, message=str(fault)))
-    return out
+            yield
 
 
 def _sort_day(

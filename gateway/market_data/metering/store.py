@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import starmap
 from operator import attrgetter
-from typing import Any, cast
+from typing import Any
 from uuid import UUID
 
 import asyncpg
@@ -22,6 +22,7 @@ from contracts.metering import (
 from gateway.market_data.metering import rules
 from gateway.market_data.metering.days import DayKey, DayVersion, Provenance, fingerprint_of
 from gateway.market_data.metering.rivals import Appended, Known
+from gateway.runtime.stretches import in_stretches
 from gateway.runtime.transaction import Sql, Tx
 
 COLUMNS = """connection, direction, day, source, sender, reference, source_time, received_at,
@@ -59,7 +60,8 @@ async def append(tx: Tx, versions: Sequence[DayVersion], *, again: bool = False)
     versions = sorted(versions, key=attrgetter("key"))
     while True:
         known, result = await histories(tx.db, {version.key for version in versions}), Appended()
-        if not (fresh := list(_numbered(versions, known, result, again))):
+        fresh = [each async for each in in_stretches(_numbered(versions, known, result, again))]
+        if not fresh:
             return result
         try:
             async with tx.db.transaction():
@@ -72,7 +74,7 @@ async def append(tx: Tx, versions: Sequence[DayVersion], *, again: bool = False)
                 raise
             await open_years(tx, {version.key.day.year for version, _ in fresh})
             continue
-        _publish(tx, [day for _, day in fresh])
+        await _publish(tx, [day for _, day in fresh])
         result.stored = len(fresh)
         return result
 
@@ -158,14 +160,27 @@ def _numbered(
         else:
             stands = rules.resolve(history)
             values, quality = rules.as_lists(stands)
-        what = connection, stands.commodity, direction, stands.unit
-        when = day, version.number, day_start(day, stands.commodity), stands.minutes
-        yield version, MeterDay(*what, *when, values, quality)
+        commodity = stands.commodity
+        yield (
+            version,
+            MeterDay(
+                connection,
+                commodity,
+                direction,
+                stands.unit,
+                day,
+                version.number,
+                day_start(day, commodity),
+                stands.minutes,
+                values,
+                quality,
+            ),
+        )
 
 
-def _publish(tx: Tx, days: Sequence[MeterDay]) -> None:
+async def _publish(tx: Tx, days: Sequence[MeterDay]) -> None:
     tx.emit(DaysChanged(days=sorted({each.day for each in days})))
-    for message in as_messages(days):
+    async for message in in_stretches(as_messages(days)):
         tx.emit(message)
 
 
@@ -189,7 +204,7 @@ def _row(version: DayVersion, day: MeterDay) -> tuple[object, ...]:
         version.quality,
         version.fingerprint,
         version.number,
-        sum(filter(None, day.values) if day.quality else cast("list[int]", day.values)),
+        version.total if day.values is version.values else sum(filter(None, day.values)),
         day.quality.count(MISSING) * day.resolution_minutes if day.quality else 0,
         rules.worst(day.quality) if day.quality else MEASURED,
     )
