@@ -1,5 +1,6 @@
 """The entry point, which gathers the commands."""
 
+import gc
 import logging
 
 import click
@@ -94,6 +95,8 @@ _BILLING = (balance, invoice, leave_out, rates, report, settle, takeover)
 @click.pass_context
 def main(context: click.Context) -> None:
     """The gateway between municipalities, energy markets and a supplier's systems."""
+    # Imports and batches make many objects; at Python's default, collecting them takes 15%.
+    gc.set_threshold(50_000, 20, 100)
     # The Kafka client warns at each connection and retry. A command explains its own failures.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     if context.invoked_subcommand in [module.command.name for module in _BILLING]:

@@ -1,6 +1,5 @@
 """What commands share: running async code, and reaching the installation."""
 
-import gc
 import os
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -34,8 +33,6 @@ def run(work: Coroutine[Any, Any, T]) -> T:
     from gateway.runtime.errors import Refused, describe, is_outage
     from gateway.standalone import LocalError
 
-    # Batches make many short-lived objects; at Python's default, collecting them takes 15%.
-    gc.set_threshold(50_000, 20, 100)
     try:
         return asyncio.run(work)
     except (Refused, SettingsError, LocalError, Unreadable) as error:

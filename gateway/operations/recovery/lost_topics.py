@@ -14,6 +14,7 @@ async def refill(host: Host) -> None:
     if not (losses := await topic_losses.unfilled(host.db.pool)):
         return
     refilled = await republish(host, losses)
+    # Only Kafka knew what came last on these, so any of them may have lost records unseen.
     inputs = {kind.topic.subject for kind in messages() if kind.topic.is_input}
     advice = {
         Phrase("Ask the systems that produce to these to send their latest messages again"): inputs,
@@ -24,7 +25,7 @@ async def refill(host: Host) -> None:
         Phrase("What the gateway had yet to handle of its own messages was sent again.")
     ]
     for text, subjects in advice.items():
-        if named := sorted(losses.keys() & subjects):
+        if named := sorted(subjects):
             lines.append(Phrase("{text}: {named}.", text=text, named=", ".join(named)))
     lines.append(Phrase("Make a backup now: the topics cannot bring an older one up to date."))
     async with host.db.transaction() as tx:

@@ -1,6 +1,7 @@
 """All three brokers lose their disks, and the operator follows docs/operations/backup.md."""
 
 import asyncio
+import re
 from itertools import starmap
 
 from gateway.operations.recovery.lost_topics import KIND
@@ -12,23 +13,25 @@ from gateway.simulation.fault_run.site import Site
 _AT_ONCE = 100
 
 
-async def start_empty(site: Site) -> None:
-    """The checker is a reader that had kept up: the gateways stand still while it reads."""
-    with frozen(*site.gateways):
+async def lose(site: Site, clients: Clients) -> set[str]:
+    """Gives the tasks that tell of earlier losses."""
+    earlier = {task["id"] for task in await clients.pages("/v1/tasks", kind=KIND)}
+    with frozen(*site.gateways):  # the checker is a reader that had kept up
         await topics.keep_for_the_checker(site)
         await site.keeper.kill(*site.brokers.nodes)
     for node in site.brokers.nodes:
         node.lose_data()
     await site.keeper.revive(*site.brokers.nodes)
+    return earlier
 
 
-async def do_the_task(site: Site, clients: Clients) -> None:
-    """Input that only Kafka had is gone, so the task asks its producers for it again."""
+async def do_the_task(site: Site, clients: Clients, earlier: set[str]) -> None:
+    """Input that only Kafka had is gone. Producers send again to the topics that the task names."""
     async for _ in attempts("the task that tells of the loss", pause=1):
-        if told := await clients.pages("/v1/tasks", kind=KIND):
+        tasks = await clients.pages("/v1/tasks", kind=KIND)
+        if details := " ".join(task["detail"] for task in tasks if task["id"] not in earlier):
             break
-    produced = list(site.produced)
-    for start in range(0, len(produced), _AT_ONCE):
-        await asyncio.gather(*starmap(clients.produce_record, produced[start : start + _AT_ONCE]))
-    for task in told:
-        await clients.call("POST", f"/v1/tasks/{task['id']}/close", json={"reason": "sent again"})
+    named = re.findall(r"[\w-]+", details)
+    again = [record for record in site.produced if record[0].split(".")[-2] in named]
+    for start in range(0, len(again), _AT_ONCE):
+        await asyncio.gather(*starmap(clients.produce_record, again[start : start + _AT_ONCE]))

@@ -69,9 +69,9 @@ class Nemesis:
                 self._returning = self._background.create_task(keeper.revive(broker))
                 return seconds
             case "lose-kafka":
-                await kafka_loss.start_empty(site)
+                earlier = await kafka_loss.lose(site, self._clients)
                 async with asyncio.TaskGroup() as group:
-                    group.create_task(kafka_loss.do_the_task(site, self._clients))
+                    group.create_task(kafka_loss.do_the_task(site, self._clients, earlier))
                     return await self.recovery()
             case "crash-database":
                 await keeper.kill(site.postgres)

@@ -29,6 +29,7 @@ from gateway.simulation.fault_run.clients import Clients, Stalled, clients_of
 from gateway.simulation.fault_run.nemesis import Nemesis
 from gateway.simulation.fault_run.observations import Replay, View
 from gateway.simulation.fault_run.plan import END, Plan
+from gateway.simulation.fault_run.servers import frozen
 from gateway.simulation.fault_run.site import Site, set_clock, set_up, site_for
 from gateway.simulation.sandbox.stage import local_time
 
@@ -106,6 +107,7 @@ async def run(plan: Plan, directory: Path, brokers: Brokers, options: Options) -
                 evidence.note(directory, "told", pformat(clients.told))
                 with suppress(Exception):  # it may be down
                     await dumps.dump(site.postgres.url, directory / "database.dump")
+            await site.keeper.kill(*site.gateways)  # before their database, for clean logs
             await site.keeper.revive(*brokers.nodes)  # a run that stalled may have left some down
     found = [line for lines in report.findings.values() for line in lines]
     evidence.note(directory, "run", "\n".join(["findings:", *found]))
@@ -190,12 +192,11 @@ class _Seed:
 
 async def _rewind(site: Site) -> int:
     """Gives the number of records that one gateway now reads again."""
-    await site.keeper.stop(*site.gateways)
-    await topics.rewind(site)
-    records = sum((await topics.lag(site)).values())
+    await site.keeper.stop(*site.gateways[1:])
     del site.gateways[1:]
-    await site.keeper.revive(*site.gateways)
-    return records
+    with frozen(*site.gateways):  # its groups drop it, which costs less than a new start
+        await topics.rewind(site)
+        return sum((await topics.lag(site)).values())
 
 
 def _counts(clients: Clients, view: View, replay: Replay) -> dict[str, int]:

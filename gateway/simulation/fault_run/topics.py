@@ -68,6 +68,13 @@ async def lag(site: Site) -> dict[str, int]:
 
 async def rewind(site: Site) -> None:
     """Set every group to offset 0. Kafka allows it once the group has no members."""
+    groups = [site.cluster.group(consumer) for consumer in site.consumers]
+    async for _ in attempts("the groups' emptying", pause=2):
+        with suppress(KafkaError):
+            async with site.cluster.admin() as admin:
+                answers = [await admin.describe_consumer_groups([group]) for group in groups]
+            if not any(one.to_object()["groups"][0]["members"] for [one] in answers):
+                break
 
     async def rewind_one(consumer: AnyConsumer) -> None:
         async for _ in attempts(f"rewinding {consumer.name}"):

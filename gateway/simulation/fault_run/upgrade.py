@@ -27,7 +27,6 @@ async def play(
     """Gives the seconds from the stop until mutations pass again."""
     await _install(site, clients, older)
     await recovery()  # so the groups have stored offsets
-    await _command(site, "backup", str(site.directory / "before.dump"), source=older)
     inputs: list[Input] = [
         (Request(town, example_ean(8_500_000 + number)), channel)
         for number, town, channel in zip(range(45), cycle(TOWNS), cycle(_CHANNELS))
@@ -43,11 +42,13 @@ async def play(
         await site.keeper.stop(*site.gateways)
         group.create_task(clients.send_all(inputs[35:]))  # those on the topic stay unread
         site.sandbox[Register].recover()
+        await _command(site, "backup", str(site.directory / "before.dump"), source=older)
         await _command(site, "migrate")
         await set_up(site, plan)
         await recovery()
         seconds = monotonic() - start
     await _command(site, "doctor")
+    await _command(site, "backup", str(site.directory / "after.dump"))
     return seconds
 
 

@@ -53,7 +53,9 @@ async def test_what_waited_in_a_lost_topic_completes_and_compacted_topics_fill(
     await stage.run_job("lost-topics")
     await stage.settle()
     assert {tuple(noord.told(case)[:2]) for case in cases} == {("received", "accepted")}
-    assert "Kafka has lost messages" in str(checked(await staff.get("/v1/tasks")))
+    told = str(checked(await staff.get("/v1/tasks")))
+    assert "Kafka has lost messages" in told
+    assert "mutation-requests" in told  # only Kafka knows whether it had any
     async with rewound(Host(stage.host.env)) as topics:  # a host without consumers rewinds none
         timelines = {told.connection: told async for told in topics.each(ConnectionTimeline)}
         agreements = [told.agreement async for told in topics.each(AgreementVersion)]
