@@ -54,7 +54,13 @@ def test_poison_must_become_one_dead_letter_for_each_time_that_it_was_sent():
 
 def test_a_restart_by_the_watchdog_is_a_finding_that_the_summary_counts(tmp_path):
     entry = kafka_stalls.log.makeRecord(
-        kafka_stalls.log.name, logging.ERROR, "", 0, "feedback has lost its fetcher\nstate", (), None
+        kafka_stalls.log.name,
+        logging.ERROR,
+        "",
+        0,
+        "feedback has lost its fetcher\nstate",
+        (),
+        None,
     )
     (tmp_path / "gateway-2").mkdir()
     (tmp_path / "gateway-2/server.log").write_text(f"no JSON\n{JsonFormatter().format(entry)}\n")
@@ -63,6 +69,10 @@ def test_a_restart_by_the_watchdog_is_a_finding_that_the_summary_counts(tmp_path
 
     reports = [Report(1, recovery_seconds={"poison": [1]}), Report(2, findings={"stalls": [stall]})]
     whole = summary.as_json(reports)
-    assert (whole["passed"], whole["failed_seeds"], whole["findings"]) == (False, [2], {"stalls": 1})
+    assert (whole["passed"], whole["failed_seeds"], whole["findings"]) == (
+        False,
+        [2],
+        {"stalls": 1},
+    )
     assert set(whole["left_out"]) == set(KINDS) - {"poison"}
     assert "An upgrade needs --upgrade-from." in summary.as_lines(reports)

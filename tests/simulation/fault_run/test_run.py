@@ -11,7 +11,7 @@ import pytest
 
 from gateway.simulation.fault_run import summary
 from gateway.simulation.fault_run.brokers import Brokers
-from gateway.simulation.fault_run.faults import Fault, dealt
+from gateway.simulation.fault_run.faults import KINDS, Fault, dealt
 from gateway.simulation.fault_run.plan import Round, plan
 from gateway.simulation.fault_run.run import Options, run, run_all
 from gateway.simulation.fault_run.servers import keeping
@@ -20,7 +20,7 @@ from tests.conftest import eventually
 
 pytestmark = pytest.mark.timeout(900)
 
-IN_CI = ("kill-broker", "fail-over", "poison", "silent-parties", "cut-off-database")
+IN_CI = ("kill-broker", "fail-over", "poison", "kill-gateway", "cut-off-database")
 
 
 def is_running(lock):
@@ -47,7 +47,7 @@ async def reports(kafka_server, tmp_path_factory):
     crash = Round([], Fault("crash-database-and-gateway", victim=0, moment=0))
     async with asyncio.TaskGroup() as group:
         sound = group.create_task(
-            run_all([plan(1, 150, dealt(1, IN_CI))], Options(), directory / "logs")
+            run_all([plan(1, 150, dealt(1, IN_CI))], Options(gateways=2), directory / "logs")
         )
         inbox = group.create_task(sabotaged("inbox"))
         order = group.create_task(sabotaged("commit-order", crash))
@@ -57,7 +57,7 @@ async def reports(kafka_server, tmp_path_factory):
     return {"sound": sound.result()[0], "inbox": inbox.result(), "commit-order": order.result()}
 
 
-def test_nothing_is_lost_or_done_twice_under_every_kind_of_fault(reports):
+def test_nothing_is_lost_or_done_twice_under_faults(reports):
     report = reports["sound"]
     assert not any(report.findings.values()), report.findings
     assert set(report.findings) >= {"outcomes", "billing", "replay", "poison", "stalls"}
@@ -67,6 +67,14 @@ def test_nothing_is_lost_or_done_twice_under_every_kind_of_fault(reports):
     assert report.counts["credit_notes"] and report.counts["invoices_with_feed_in"]
     assert all(report.counts[name] for name in ("completed", "rejected", "breaches", "invoices"))
     assert summary.as_json([report])["passed"]
+
+
+@pytest.mark.slow_judge
+async def test_nor_under_the_other_faults(tmp_path):
+    others = [kind for kind in KINDS if kind not in (*IN_CI, "upgrade")]
+    [report] = await run_all([plan(2, 200, dealt(2, others))], Options(), tmp_path)
+    assert not any(report.findings.values()), report.findings
+    assert set(report.recovery_seconds) == set(others)
 
 
 def test_a_broken_inbox_shows_in_the_replay_while_unique_keys_protect_the_parties(reports):
