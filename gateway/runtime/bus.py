@@ -50,6 +50,7 @@ class DirectBus:
 
     async def consume(self, started: asyncio.Event, from_the_start: Collection[str] = ()) -> None:
         started.set()
+        await asyncio.Event().wait()  # one that returns is started again at once
 
     async def ends(self) -> dict[Partition, int]:
         return {}
