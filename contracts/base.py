@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import lru_cache, partial
 from typing import Annotated, Any, ClassVar, TypeVar
 from uuid import UUID, uuid5
 
@@ -27,6 +28,7 @@ M = TypeVar("M", bound="Model")
 MAX_LINE, MAX_TEXT = 200, 4000
 
 _ID_NAMESPACE = UUID("6f1d0c0e-52a7-4a55-9d0b-3c1b7e0f9a41")
+_id_of = lru_cache(4096)(partial(uuid5, _ID_NAMESPACE))
 _YEARS = range(1990, 2200)
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufffe\uffff]")
 _WORDS_FOR_PATTERN: dict[str, str] = {}
@@ -34,7 +36,7 @@ _WORDS_FOR_PATTERN: dict[str, str] = {}
 
 def derived_id(*parts: object) -> UUID:
     """The same id for the same parts, so that a replay finds what the first run made."""
-    return uuid5(_ID_NAMESPACE, "\x1f".join(map(str, parts)))
+    return _id_of("\x1f".join(map(str, parts)))
 
 
 def matching(pattern: str, otherwise: str) -> StringConstraints:

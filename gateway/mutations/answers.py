@@ -124,7 +124,8 @@ def _addressee(mutations: list[Mutation], event: MarketEvent) -> Mutation | None
 
 
 def _with_what_was_learnt(mutation: Mutation, event: MarketEvent) -> Mutation:
-    mutation = mutation.but(dossier=event.dossier or mutation.dossier)
+    if event.dossier and event.dossier != mutation.dossier:
+        mutation = mutation.but(dossier=event.dossier)
     if event.attributes is None or mutation.market_order is None:
         return mutation
     learnt, order = physical(event.attributes), mutation.market_order

@@ -31,16 +31,16 @@ T = TypeVar("T")
 # Nearly every transaction does these three, so they share one round trip.
 _WRITE_OUTBOX_AND_AUDIT = """
     WITH emitted AS (
-        INSERT INTO outbox (id, subject, event, key, value, at, correlation_id, causation_id,
+        INSERT INTO outbox (id, at, subject, event, key, value, correlation_id, causation_id,
             traceparent)
-        SELECT * FROM unnest($1::uuid[], $2::text[], $3::text[], $4::text[], $5::bytea[],
-            $6::timestamptz[], $7::text[], $8::text[], $9::text[])
+        SELECT gen_random_uuid(), $1::timestamptz, * FROM unnest($2::text[], $3::text[],
+            $4::text[], $5::bytea[], $6::text[], $7::text[], $8::text[])
     ), audited AS (
         INSERT INTO audit (at, subject, action, actor, detail, original, correlation_id)
-        SELECT * FROM unnest($10::timestamptz[], $11::text[], $12::text[], $13::text[],
-            $14::jsonb[], $15::uuid[], $16::text[])
+        SELECT $1, * FROM unnest($9::text[], $10::text[], $11::text[], $12::jsonb[], $13::uuid[],
+            $14::text[])
     )
-    SELECT pg_notify(channel, '') FROM unnest($17::text[]) channel"""
+    SELECT pg_notify(channel, '') FROM unnest($15::text[]) channel"""
 _KEEP = """
     INSERT INTO originals (id, media_type, name, data, at) VALUES ($1, $2, $3, $4, $5)
     ON CONFLICT DO NOTHING"""
@@ -167,16 +167,19 @@ class Tx:
             else:
                 await self.db.executemany(sql, rows)
         if self._emitted or self._audited or self._channels:
-            told = *_columns(self._emitted, 9), *_columns(self._audited, 7), list(self._channels)
+            told = *_columns(self._emitted, 7), *_columns(self._audited, 6), list(self._channels)
             self._emitted, self._audited, self._channels = [], [], set()
-            await self.db.execute(_WRITE_OUTBOX_AND_AUDIT, *told)
+            await self.db.execute(_WRITE_OUTBOX_AND_AUDIT, self.now, *told)
 
     def notify(self, channel: str) -> None:
         self._channels.add(channel)
 
-    def emit(self, message: Message, *, caused_by: str | None = None) -> None:
-        """Publish a message when, and only when, this transaction commits."""
-        value = message.model_dump_json().encode()
+    def emit(self, message: Message, *, caused_by: str | None = None, json: str = "") -> None:
+        """Publish a message when, and only when, this transaction commits.
+
+        `json` goes in its place, for one that is too long to build as a model.
+        """
+        value = (json or message.model_dump_json()).encode()
         topic = message.topic
         if len(value) > MAX_MESSAGE_BYTES:
             raise Refused(
@@ -188,14 +191,12 @@ class Tx:
             )
         cause = caused_by or (self.cause.id if self.cause else None)
         ids = self.correlation_id, cause, self.traceparent
-        row = uuid4(), topic.subject, topic.event, message.key(), value, self.now, *ids
-        self._emitted.append(row)
+        self._emitted.append((topic.subject, topic.event, message.key(), value, *ids))
         self.notify("outbox")
 
     def audit(self, subject: str, action: str, original: UUID | None = None, **detail: Any) -> None:
         """Append to the audit trail of a subject such as `order:17`."""
-        row = self.now, subject, action, self.actor, detail, original, self.correlation_id
-        self._audited.append(row)
+        self._audited.append((subject, action, self.actor, detail, original, self.correlation_id))
 
     def keep(self, data: bytes, media_type: str, name: str | None = None) -> UUID:
         """Store bytes as they came. The same bytes have the same id."""

@@ -27,6 +27,14 @@ _REPLACE = """
         SET customer = excluded.customer, until = excluded.until, attributes = excluded.attributes)
     INSERT INTO connections (id, version, compared_at) VALUES ($1, 1, $2)
     ON CONFLICT (id) DO UPDATE SET version = connections.version + 1 RETURNING version"""
+_LAST_TWO = """
+    SELECT * FROM connection_periods WHERE connection = $1
+        AND (SELECT max(day) FROM connection_facts WHERE connection = $1) <= $2
+    ORDER BY start DESC LIMIT 2"""
+_JSON_BEFORE = """
+    SELECT string_agg(row_to_json(period)::text || ',', '' ORDER BY start)
+    FROM (SELECT customer, start, until, attributes FROM connection_periods
+        WHERE connection = $1 AND start < $2) period"""
 
 
 class _Foreseen(NamedTuple):
@@ -94,14 +102,18 @@ async def record(tx: Tx, fact: Fact, original: UUID | None = None) -> bool:
 
 
 async def _publish_change(tx: Tx, change: Fact) -> bool:
-    """Without going through the earlier facts. False if it needs those."""
-    later = "SELECT max(day) > $2 FROM connection_facts WHERE connection = $1"
-    if await tx.db.fetchval(later, change.connection, change.day):
+    """Without going through the earlier facts. False if it needs those.
+
+    Only the last two periods can differ. The others go into the message as they are stored.
+    """
+    connection = change.connection
+    before = [Period(**row) for row in await tx.db.fetch(_LAST_TWO, connection, change.day)][::-1]
+    if not (found := rules.changed(before, change)):
         return False
-    before = await timeline(tx.db, change.connection)
-    if found := rules.changed(before, change):
-        await _publish(tx, change.connection, found, since=before[-2:][0].start)
-    return bool(found)
+    message = await _store(tx, connection, found, since=before[0].start)
+    earlier = await tx.db.fetchval(_JSON_BEFORE, connection, before[0].start) or ""
+    tx.emit(message, json=message.model_dump_json().replace('"periods":[', f'"periods":[{earlier}'))
+    return True
 
 
 async def _pass_on(tx: Tx, start: Fact, customer: str) -> None:
@@ -134,18 +146,20 @@ async def retract(tx: Tx, connection: str, *fact_ids: UUID) -> None:
 
 async def publish(tx: Tx, connection: str) -> None:
     tx.foreseen.pop((_Foreseen, connection), None)
-    await _publish(tx, connection, rules.timeline(await facts(tx.db, connection)))
+    tx.emit(await _store(tx, connection, rules.timeline(await facts(tx.db, connection))))
 
 
-async def _publish(tx: Tx, connection: str, found: list[Period], since: date = date.min) -> None:
+async def _store(
+    tx: Tx, connection: str, found: list[Period], since: date = date.min
+) -> ConnectionTimeline:
     version = await tx.db.fetchval(_REPLACE, *_replacing(tx, connection, found, since))
-    tx.emit(ConnectionTimeline(connection=connection, version=version, periods=found))
+    return ConnectionTimeline(connection=connection, version=version, periods=found)
 
 
 def _replacing(
     tx: Tx, connection: str, found: list[Period], since: date = date.min
 ) -> tuple[object, ...]:
-    rows = [(p.customer, p.start, p.until, p.attributes) for p in found if p.start >= since]
+    rows = [(p.customer, p.start, p.until, p.attributes) for p in found]
     return connection, tx.now, since, *([row[column] for row in rows] for column in range(4))
 
 

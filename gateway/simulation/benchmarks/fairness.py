@@ -19,15 +19,11 @@ _AT_REST = 6
 _CLOSED = "SELECT count(closed_at) FROM mutations WHERE customer = $1"
 
 
-async def _hang(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-    try:
-        await reader.read()
-    finally:
-        writer.close()
-
-
 async def run(rig: Rig, size: int) -> dict[str, object]:
-    hanging = await asyncio.start_server(_hang, "127.0.0.1", backlog=1024)
+    waiting: list[asyncio.StreamWriter] = []
+    hanging = await asyncio.start_server(
+        lambda _, caller: waiting.append(caller), "127.0.0.1", backlog=1024
+    )
     async with hanging, whole_gateway(rig) as (host, register, client):
         async with host.db.transaction() as tx:
             webhook = f"http://127.0.0.1:{hanging.sockets[0].getsockname()[1]}/"
@@ -61,6 +57,9 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
         while await host.db.pool.fetchval(_CLOSED, _FLOOD) < size:
             during.append(await life())
         flood_seconds = perf_counter() - start
+        hanging.close()  # or the gateway would wait for those calls before it stops
+        for caller in waiting:
+            caller.close()
     return {
         "product": round(max(during), 2),
         "baseline": round(max(at_rest), 2),

@@ -26,6 +26,8 @@ NEEDS_KAFKA = True
 
 _LIFE = ["received", "accepted", "submitted", "confirmed", "completed"]
 _WARM_UP = range(7_000_000, 7_000_050)
+_BASELINE_SIZE = 2000
+"""The baseline is as fast on these as on 10,000, which would take it five minutes."""
 # The baseline has no limit on its calls either.
 _NO_LIMIT = {"MARKTPOORT_MARKET_CALLS_PER_SECOND": "1000"}
 
@@ -41,7 +43,7 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
     except PackageNotFoundError:
         raise click.ClickException("the baseline needs DBOS: pip install '.[bench]'") from None
     progress(f"lives, by {peer}")
-    baseline = await by_dbos(rig, size)
+    baseline = await by_dbos(rig, few := min(size, _BASELINE_SIZE))
     progress("lives, by the gateway")
     product = await by_the_gateway(rig, size)
     return {
@@ -50,6 +52,7 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
         "ratio": round(product.lives_a_second / baseline.lives_a_second, 2),
         "unit": "lives/s",
         "lives": size,
+        "baseline_lives": few,
         "peer": peer,
         "product_transactions_a_life": round(product.transactions_a_life, 2),
         "baseline_transactions_a_life": round(baseline.transactions_a_life, 2),

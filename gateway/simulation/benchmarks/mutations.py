@@ -1,4 +1,4 @@
-"""Mutations: the rate of intake beside a plain subscriber, whole lives, and first-webhook delay."""
+"""Mutations: the rate of intake beside a plain subscriber, and the delay to the first webhook."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
@@ -33,6 +33,9 @@ NEEDS_KAFKA = True
 PACE = 50
 """Mutations a second, while the delay to the first webhook is measured."""
 _WARM_UP = 5 * PACE
+_COMPLETED = """
+    SELECT count(*) >= 5 * $1 AND NOT EXISTS (SELECT FROM deliveries WHERE finished_at IS NULL)
+    FROM feed"""
 
 
 async def run(rig: Rig, size: int) -> dict[str, object]:
@@ -43,15 +46,12 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
     async with whole_gateway(rig) as (host, register, client):
         progress(f"delay at {PACE} a second")
         delays = await first_webhook_delays(host, register, client, min(size, 20 * PACE))
-        progress("whole lives")
-        lives = await _lives_rate(host, size)
     return {
         "product": round(product),
         "baseline": round(baseline),
         "ratio": round(product / baseline, 2),
         "unit": "mutations/s",
         "mutations": size,
-        "whole_lives_per_second": round(lives, 1),
         "first_webhook_p50_ms": delays[0],
         "first_webhook_p99_ms": delays[1],
     }
@@ -134,7 +134,7 @@ async def whole_gateway(
         )
         async with gateway_process(env), client:
             await produce(host, range(9_000_000, 9_000_020))
-            await _until_completed(host, 20)  # so every consumer has joined its group
+            await until(host, _COMPLETED, 20, 0.1)  # so every consumer has joined its group
             yield host, register, client
 
 
@@ -166,20 +166,3 @@ async def first_webhook_delays(
     delays = [heard[ean] - due[ean] for ean in due]
     cuts = quantiles(delays[_WARM_UP:], n=100, method="inclusive")
     return round(1000 * cuts[49]), round(1000 * cuts[98])
-
-
-async def _lives_rate(host: Host, size: int) -> float:
-    """From the first request on the topic until the register has heard the last `completed`."""
-    before = await host.db.pool.fetchval("SELECT count(*) FROM mutations")
-    await _until_completed(host, before)
-    start = perf_counter()
-    await produce(host, range(size))
-    await _until_completed(host, before + size)
-    return size / (perf_counter() - start)
-
-
-async def _until_completed(host: Host, count: int) -> None:
-    await until(host, "SELECT last_value >= 5 * $1 FROM feed_position_seq", count, 0.1)
-    unfinished = "SELECT FROM deliveries WHERE finished_at IS NULL"
-    done = f"SELECT count(closed_at) = $1 AND NOT EXISTS ({unfinished}) FROM mutations"
-    await until(host, done, count, 0.25)

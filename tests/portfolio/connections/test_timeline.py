@@ -8,7 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from contracts.connections import Attributes
+from contracts.connections import Attributes, ConnectionTimeline
+from contracts.customers import Customer
+from gateway.customers import store as customers
+from gateway.portfolio.connections import store
 from gateway.portfolio.connections.rules import Fact, changed, timeline
 
 
@@ -40,6 +43,21 @@ def test_a_last_change_needs_only_the_periods(found, new, days):
     change = new.model_copy(update={"kind": "change", "day": day})
     is_holder = periods and (periods[-1].customer, periods[-1].until) == (change.customer, None)
     assert changed(periods, change) == (timeline([*found, change]) if is_holder else None)
+
+
+async def test_each_message_holds_the_whole_timeline_that_the_facts_give(host):
+    odd = {"description": 'é "periods":[ \\', "address": {"street": "Markt", "house_number": "1"}}
+    changes = [(0, "1"), (1, "2"), (2, "3"), (3, "4"), (3, "5"), (3, "3"), (5, "6"), (4, "7")]
+    found = [fact("start", 0, "a", **odd), *(fact("change", d, "a", name=n) for d, n in changes)]
+    async with host.db.transaction() as tx:
+        await customers.add(tx, Customer(id="a", name="A"))
+        for each in found:
+            await store.record(tx, each.model_copy(update={"connection": "HEAT-1"}))
+    query = "SELECT value FROM outbox WHERE subject = 'connections' ORDER BY position"
+    told = [ConnectionTimeline.model_validate_json(v) for [v] in await host.db.pool.fetch(query)]
+    expected = [(n, timeline(found[:n])) for n in range(1, len(found) + 1)]
+    assert [(message.version, message.periods) for message in told] == expected
+    assert await store.timeline(host.db.pool, "HEAT-1") == timeline(found)
 
 
 @given(st.lists(facts))
