@@ -153,6 +153,7 @@ class Standby(Postgres):
         command += ["--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest"]
         self._run(access.program(command))
         with (self._data / "postgresql.auto.conf").open("a") as file:
+            file.write(f"primary_conninfo = '{primary} password={password.read_text()}'\n")
             file.write("synchronous_standby_names = ''\n")  # or it would wait for one of its own
 
 

@@ -19,6 +19,7 @@ from gateway.runtime.signals import stop_on_signal
     type=click.IntRange(0),
     help="So many for each seed. Default: each kind once for every 5,000 mutations.",
 )
+@click.option("--gateways", type=click.IntRange(2, 3), default=3, show_default=True)
 @click.option("--jobs", type=click.IntRange(1), default=1, help="Run so many seeds side by side.")
 @click.option(
     "--upgrade-from",
@@ -39,6 +40,7 @@ def command(
     seeds: int,
     mutations: int,
     faults: int | None,
+    gateways: int,
     jobs: int,
     older: Path | None,
     only: tuple[str, ...],
@@ -67,7 +69,7 @@ def command(
     count = len(kinds) * ceil(mutations / 5000) if faults is None else faults
     numbers = range(seed, seed + seeds)
     plans = (plan(number, mutations, dealt(number, kinds, count)) for number in numbers)
-    options = Options(sabotage=sabotage, older=older, progress=partial(click.echo, err=True))
+    options = Options(gateways, sabotage, older, progress=partial(click.echo, err=True))
     configure_logging("ERROR")
 
     async def until_stopped() -> list[Report]:
