@@ -38,6 +38,7 @@ OWNED = {
     "duties": "duties duty_feeds duty_plans",
     "billing/balance": "balance_checks left_out",
     "billing/invoicing": """deposit_changes instalments invoice_counters invoice_dispatch
+        invoice_checkpoints
         invoice_drafts invoice_holds invoice_items invoice_run_balances invoice_runs
         invoice_series invoices passed_on rates""",
     "billing/old_books": "old_invoice_lines",

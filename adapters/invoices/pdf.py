@@ -1,13 +1,11 @@
 """The invoice as a PDF/A-3. This module words everything; `invoice.typ` only lays it out."""
 
 import json
-import threading
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, time
 from decimal import ROUND_HALF_UP, Decimal
-from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
@@ -22,12 +20,12 @@ from contracts.invoices import ZERO, Charge, Group, Invoice, Item, Usage, cents
 from contracts.invoicing import is_leitweg_id
 
 _TEMPLATE = Path(__file__).with_name("invoice.typ")
-_one_at_a_time = threading.Lock()
+_idle: list[typst.Compiler] = []
+"""A compiler serves one thread at a time, and is kept since it has read the fonts."""
 
 Data = dict[str, Any]
 
 
-@cache
 def _compiler() -> typst.Compiler:
     # No font of the machine is used, so that an invoice looks the same wherever it is made.
     return typst.Compiler(
@@ -46,10 +44,16 @@ def write_pdf(invoice: Invoice) -> bytes:
 
 
 def _compile(data: str, issued: datetime | None) -> bytes:
-    with _one_at_a_time:
-        pdf = _compiler().compile(
+    try:
+        compiler = _idle.pop()
+    except IndexError:
+        compiler = _compiler()
+    try:
+        pdf = compiler.compile(
             sys_inputs={"invoice": data}, pdf_standards="a-3b", timestamp=issued, pdf_tags=False
         )
+    finally:
+        _idle.append(compiler)
     assert isinstance(pdf, bytes)
     return pdf
 

@@ -5,9 +5,6 @@ import re
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import datetime, timedelta
-from email.message import EmailMessage
-from email.policy import SMTP
-from email.utils import format_datetime
 from typing import Any, Literal, Self
 from uuid import UUID
 
@@ -18,15 +15,17 @@ from pydantic import Field, FilePath, SecretStr, model_validator
 
 from adapters.calls import Outcome, cause_of
 from adapters.oauth import NoToken, OAuthSignIn, Tokens
+from adapters.smtp.composing import Attachment, compose, needs_utf8
 from contracts.customers import Email
 from contracts.mail import Mail, MailSent
 from contracts.settings import Settings
 
-Attachment = tuple[bytes, str, str | None]
-"""Its bytes, media type and file name."""
-
 CONNECTIONS = 3
 """At one time: as many as Microsoft 365 allows."""
+IDLE_SECONDS = 5
+"""For which a connection waits for another mail."""
+MAILS_PER_CONNECTION = 20
+"""Servers limit this, and a new connection checks the sign-in again."""
 QUOTA_PAUSE = timedelta(minutes=15)
 # These come with a 5xx code, yet they are about our account and not about the mail: Gmail's daily
 # limit, then Microsoft's daily limit or full Sent Items, then its throttling of a sender.
@@ -56,31 +55,9 @@ class SmtpSettings(OAuthSignIn, Settings):
         return self
 
 
-def compose(
-    mail_id: UUID, mail: Mail, sender: str, at: datetime, attachments: Sequence[Attachment]
-) -> EmailMessage:
-    message = EmailMessage(SMTP.clone(cte_type="7bit"))
-    message["Message-ID"] = f"<{mail_id}@{sender.partition('@')[2]}>"
-    message["Date"] = format_datetime(at)
-    message["From"] = sender
-    message["To"] = ", ".join(mail.to)
-    message["Subject"] = _one_line(mail.subject)
-    message["Auto-Submitted"] = "auto-replied" if mail.in_reply_to else "auto-generated"
-    if mail.in_reply_to and re.fullmatch(r"<[!-;=?-~]{1,250}>", mail.in_reply_to):
-        message["In-Reply-To"] = message["References"] = mail.in_reply_to
-    message.set_content(mail.text)
-    for data, media_type, name in attachments:
-        main, _, sub = media_type.partition(";")[0].partition("/")
-        message.add_attachment(data, main, sub, filename=_one_line(name or "attachment"))
-    return message
-
-
-def _one_line(text: str) -> str:
-    # A space keeps users' text from being read as an encoded word, which could hold a line end.
-    return " ".join(text.split()).replace("=?", "= ?")
-
-
 class _Client(aiosmtplib.SMTP):
+    mails = 0
+
     async def sign_in(self, username: str, tokens: Tokens) -> None:
         """XOAUTH2. A token can be too long for the command's line, so it gets its own: RFC 4954."""
         token = await tokens.get()
@@ -104,10 +81,7 @@ class _Client(aiosmtplib.SMTP):
             raise
 
 
-@asynccontextmanager
-async def signed_in(
-    settings: SmtpSettings, timeout_seconds: float
-) -> AsyncIterator[aiosmtplib.SMTP]:
+async def _connect(settings: SmtpSettings, timeout_seconds: float) -> _Client:
     client = _Client(
         hostname=settings.host,
         port=settings.port,
@@ -118,26 +92,88 @@ async def signed_in(
         start_tls=settings.security == "starttls",
         timeout=timeout_seconds,
     )
-    async with client:
+    try:
+        await client.connect()
         if settings.tokens and settings.username:
             await client.sign_in(settings.username, settings.tokens)
+    except BaseException:
+        client.close()
+        raise
+    return client
+
+
+@asynccontextmanager
+async def signed_in(
+    settings: SmtpSettings, timeout_seconds: float
+) -> AsyncIterator[aiosmtplib.SMTP]:
+    async with await _connect(settings, timeout_seconds) as client:
         yield client
 
 
+class Connections:
+    """To one server. A connection serves one mail after the other, until anything goes wrong."""
+
+    def __init__(self, settings: SmtpSettings) -> None:
+        self.settings = settings
+        self._idle: dict[_Client, asyncio.TimerHandle] = {}
+
+    @asynccontextmanager
+    async def one(self) -> AsyncIterator[aiosmtplib.SMTP]:
+        client = await self._still_open() or await _connect(self.settings, timeout_seconds=30)
+        try:
+            yield client
+        except BaseException:
+            client.close()
+            raise
+        client.mails += 1
+        self._idle[client] = asyncio.get_running_loop().call_later(IDLE_SECONDS, self._quit, client)
+        if client.mails == MAILS_PER_CONNECTION:
+            self._quit(client)
+
+    async def _still_open(self) -> _Client | None:
+        """It is asked first, so that a server that has hung up costs no mail an attempt."""
+        if not self._idle:
+            return None
+        client, timer = self._idle.popitem()
+        timer.cancel()
+        try:
+            await client.rset(timeout=IDLE_SECONDS)
+        except BaseException as error:
+            client.close()
+            if isinstance(error, aiosmtplib.SMTPException | OSError):
+                return None
+            raise
+        return client
+
+    def _quit(self, client: _Client) -> None:
+        self._idle.pop(client).cancel()
+        if client.is_connected and client.protocol:
+            client.protocol.write(b"QUIT\r\n")
+        client.close()
+
+    async def close(self) -> None:
+        for client in list(self._idle):
+            self._quit(client)
+
+
 async def send(
-    settings: SmtpSettings,
+    connections: Connections,
     mail_id: UUID,
     mail: Mail,
     subject: str,
     at: datetime,
     attachments: Sequence[Attachment],
 ) -> Outcome:
+    settings = connections.settings
     if not settings.host or not settings.sender:
         return Outcome("retry", "set MARKTPOORT_SMTP_HOST and MARKTPOORT_SMTP_SENDER")
     message = await asyncio.to_thread(compose, mail_id, mail, settings.sender, at, attachments)
+    options = ["SMTPUTF8"] if needs_utf8(mail, settings.sender) else []
     try:
-        async with signed_in(settings, timeout_seconds=30) as client:
-            refused, answer = await client.send_message(message)
+        async with connections.one() as client:
+            refused, answer = await client.sendmail(
+                settings.sender, mail.to, message, mail_options=options
+            )
     except aiosmtplib.SMTPRecipientsRefused as error:
         final = all(refusal.code >= 500 for refusal in error.recipients)
         detail = "; ".join(f"{r.recipient}: {r.code} {r.message}" for r in error.recipients)

@@ -1,12 +1,17 @@
 """What a mail server's limits do to outgoing mail."""
 
 import asyncio
-from datetime import timedelta
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from email import message_from_bytes, policy
+from random import Random
 from uuid import uuid4
 
 import pytest
 from aiosmtpd.smtp import SMTP
 
+from adapters import smtp
+from adapters.smtp.composing import compose
 from contracts.mail import Mail
 from gateway.app import build
 from gateway.customers.outgoing_mail import send_mail
@@ -23,6 +28,7 @@ class Server:
 
     def __init__(self):
         self.step, self.reply, self.taken = None, None, []
+        self.sessions = []
 
     async def handle_MAIL(self, server, session, envelope, address, options):
         envelope.mail_from = address
@@ -38,6 +44,7 @@ class Server:
         if self.step == "DATA":
             return self.reply
         self.taken.append(envelope.rcpt_tos)
+        self.sessions.append(server)
         return "250 OK"
 
 
@@ -45,10 +52,10 @@ class Server:
 async def mailing(env):
     """A gateway with default settings and five mails to send, its sender, and the server."""
     server, loop = Server(), asyncio.get_running_loop()
-    async with await loop.create_server(lambda: SMTP(server, hostname="mx"), "127.0.0.1") as smtp:
+    async with await loop.create_server(lambda: SMTP(server, hostname="mx"), "127.0.0.1") as mx:
         settings = {
             "MARKTPOORT_SMTP_HOST": "127.0.0.1",
-            "MARKTPOORT_SMTP_PORT": str(smtp.sockets[0].getsockname()[1]),
+            "MARKTPOORT_SMTP_PORT": str(mx.sockets[0].getsockname()[1]),
             "MARKTPOORT_SMTP_SECURITY": "none",
             "MARKTPOORT_SMTP_SENDER": "gateway@example.org",
         }
@@ -84,6 +91,30 @@ async def test_a_spent_quota_pauses_all_mail_and_loses_none(mailing):
     server.step = None
     assert (await sender.send(again.delivery)).result == "done"
     assert server.taken == [["a@example.org", "b@example.org"]]
+
+
+async def test_mails_share_a_connection_and_one_that_was_dropped_costs_no_attempt(mailing):
+    db, sender, server = mailing
+    [claim] = await queue.claim(db.pool, "mail", sender, 1)
+    for number in range(smtp.MAILS_PER_CONNECTION + 3):
+        if number == 2:
+            server.sessions[-1].transport.close()
+        assert (await sender.send(claim.delivery)).result == "done"
+    assert list(Counter(server.sessions).values()) == [2, smtp.MAILS_PER_CONNECTION, 1]
+
+
+def test_files_arrive_as_they_are():
+    sizes = 0, 1, 57, 58, 5000
+    files = [(Random(n).randbytes(n), "application/pdf", f"März {n}.pdf") for n in sizes]
+    files.append((b"EAN;kWh\n.\r\n", "text/csv", "details.csv"))
+    mail = Mail(to=["büro@example.org"], subject="Rechnung für März", text="€ 5")
+    data = compose(uuid4(), mail, "a@example.org", datetime(2027, 4, 1, tzinfo=UTC), files)
+    assert "To: büro@example.org\r\n".encode() in data
+    assert max(map(len, data.split(b"\r\n"))) <= 78
+    parts = message_from_bytes(data, policy=policy.default).iter_attachments()
+    assert [
+        (p.get_payload(decode=True), p.get_content_type(), p.get_filename()) for p in parts
+    ] == files
 
 
 async def test_by_default_a_mail_goes_every_two_seconds_with_no_burst(mailing):

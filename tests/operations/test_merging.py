@@ -36,7 +36,7 @@ PUMP, SCHOOL, HALL, DEPOT = map(example_ean, (1, 2, 3, 4))
 STAYING = {
     "It was issued, and must stay true": "invoices invoice_items reports sla_reports statements",
     "The old system billed it, before any day that a merge may have": "old_invoice_lines",
-    "It is worked out anew from the register": "invoice_drafts invoice_holds",
+    "It is worked out anew from the register": "invoice_checkpoints invoice_drafts invoice_holds",
     "The old customer's deposit is repaid": "deposit_changes",
     "It tells what happened": "comparisons deliveries imports mails notices start_set_versions",
     "The work is still to be done for the old customer": "duties tasks",

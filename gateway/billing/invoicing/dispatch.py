@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from uuid import UUID
 
+from asyncpg import Record
 from pydantic import Field
 
 from adapters.calls import Outcome
@@ -36,6 +37,7 @@ log = logging.getLogger(__name__)
 BATCH = 25
 
 Forms = dict[Form, File] | Exception
+_Made = tuple[Invoice, InvoiceIssued, Forms]
 
 
 class InvoicingSettings(Settings):
@@ -62,7 +64,7 @@ def _render_forms(invoice: Invoice) -> Forms:
         return error
 
 
-def _make(document: str, states: Sequence[object] | None) -> tuple[Invoice, InvoiceIssued, Forms]:
+def _make(document: str, states: Sequence[object] | None) -> _Made:
     invoice = Invoice.model_validate_json(document)
     standing = [Item.model_validate(state) for state in states or []]
     message = InvoiceIssued(**dict(summary(invoice)), document=invoice, states=standing)
@@ -71,7 +73,17 @@ def _make(document: str, states: Sequence[object] | None) -> tuple[Invoice, Invo
     return invoice, message, _render_forms(invoice)
 
 
-async def dispatch_some(db: Database) -> int:
+async def _make_all(rows: Sequence[Record], threads: int) -> list[_Made]:
+    room = asyncio.Semaphore(threads)
+
+    async def make(row: Record) -> _Made:
+        async with room:
+            return await asyncio.to_thread(_make, row["document"], row["states"])
+
+    return await asyncio.gather(*map(make, rows))
+
+
+async def dispatch_some(db: Database, threads: int = 1) -> int:
     """One batch, in one transaction, so that a run goes on where it was stopped."""
     async with db.transaction() as tx:
         rows = await tx.db.fetch(
@@ -81,7 +93,7 @@ async def dispatch_some(db: Database) -> int:
             BATCH,
         )
         # All are set before anything is written, so that no lock is held meanwhile.
-        made = [await asyncio.to_thread(_make, row["document"], row["states"]) for row in rows]
+        made = await _make_all(rows, threads)
         for row, (invoice, message, forms) in zip(rows, made, strict=True):
             if row["send"]:
                 tx.emit(message)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Self
 from uuid import UUID
 
@@ -41,6 +41,7 @@ class Held(Exception):
         self.owner = owner
 
 
+@lru_cache(maxsize=4096)
 def next_month(day: date, count: int = 1) -> date:
     """The first day of a later month."""
     years, month = divmod(day.month - 1 + count, 12)
@@ -69,10 +70,16 @@ class Span(NamedTuple):
         return Span(max(self.start, start), min(self.until, until))
 
     def months(self) -> Iterator["Span"]:
-        start = self.start
-        while start < self.until:
-            yield Span(start, min(self.until, next_month(start)))
-            start = next_month(start)
+        return iter(_months(*self))
+
+
+@lru_cache(maxsize=4096)
+def _months(start: date, until: date) -> Sequence[Span]:
+    months = []
+    while start < until:
+        months.append(Span(start, min(until, next_month(start))))
+        start = next_month(start)
+    return months
 
 
 class Stretch(NamedTuple):
@@ -101,6 +108,13 @@ class Billed(NamedTuple):
 
     number: str
     item: Item
+
+
+class MonthsTax(NamedTuple):
+    """The tax on a month's invoice."""
+
+    span: Span
+    amount: Decimal
 
 
 class Expected(NamedTuple):
@@ -141,6 +155,8 @@ class Account:
     """When any agreement supplies the connection, to anyone. Given if it has a one-time charge."""
     old: Sequence[OldLine] = ()
     """What the supplier's old system billed in the year."""
+    unchanged: Mapping[date, MonthsTax | None] = field(default_factory=dict)
+    """The months that stand as they were billed, and are not calculated again."""
 
     def attributes(self, until: date = date.max) -> Attributes:
         """As they last were before this day."""
@@ -223,9 +239,12 @@ class Context:
 
     def usage_before(self, account: Account, day: date) -> list[Usage]:
         """The customer's usage of this connection earlier in the year, under any agreement."""
-        same = account, *self._elsewhere_by.get((account.customer, account.connection), ())
-        parts = (part for each in same for part in each.usage if part.until <= day)
-        return sorted(parts, key=lambda part: part.start)
+        own = [part for part in account.usage if part.until <= day]
+        return sorted([*own, *self.usage_elsewhere(account, day)], key=lambda part: part.start)
+
+    def usage_elsewhere(self, account: Account, day: date) -> list[Usage]:
+        same = self._elsewhere_by.get((account.customer, account.connection), ())
+        return [part for each in same for part in each.usage if part.until <= day]
 
     def with_clusters(self, accounts: Iterable[Account], elsewhere: Sequence[Account] = ()) -> Self:
         clusters: dict[Cluster, list[Stretch]] = defaultdict(list)

@@ -27,6 +27,7 @@ from gateway.billing.invoicing.facts import (
     Context,
     Held,
     Key,
+    MonthsTax,
     Settled,
     Span,
     next_month,
@@ -50,8 +51,19 @@ class Owed:
     cluster: str | None = None
     """The tax cluster with which it is settled."""
 
+    @property
+    def tax(self) -> MonthsTax:
+        return MonthsTax(Span(self.item.start, self.item.until), self.item.charged("tax"))
 
-Fresh = dict[Key, Owed | Held | None]
+
+@dataclass(frozen=True)
+class Unchanged:
+    """A month that stands as it was billed."""
+
+    tax: MonthsTax | None
+
+
+Fresh = dict[Key, Owed | Unchanged | Held | None]
 """`None` says that nothing is owed. A key that is absent is not due, and stays as it was billed."""
 
 _ClusterTax = tuple[Mapping[str | None, list[Charge]], str]
@@ -90,7 +102,11 @@ def _account(account: Account, cluster: _ClusterTax | Held | None, context: Cont
     months = [month for month in context.span.months() if month.until <= context.horizon]
     months = [month for month in months if month.start >= context.billed_until]
     for month in months:
-        fresh["month", month.start] = attempt(partial(_month, account, month, context))
+        fresh["month", month.start] = (
+            Unchanged(account.unchanged[month.start])
+            if month.start in account.unchanged
+            else attempt(partial(_month, account, month, context))
+        )
 
     until = _settled_until(account, context)
     # A cluster's member that left in the old system's time is settled when the cluster is.
@@ -319,8 +335,15 @@ def _year(
     elif parts:
         charges += taxes(account, _volumes(parts, context), context, yearly=True)
     offsets = _offsets(account, until, context)
-    charges += offsets if interim else [*offsets, *_monthly_tax(fresh, until, context)]
-    charges += old_system.tax_billed(account, context)
+    monthly = {} if interim else _monthly_tax(fresh, until)
+    old = old_system.tax_billed(account, context)
+    if not (own or offsets):
+        # Twelve rounded months differ from one rounded year by some cents, which no one invoices.
+        # A cluster's months were only expected shares, so its year is settled to the cent.
+        amounts = [line.amount for line in [*charges, *old]] + [-t.amount for t in monthly.values()]
+        if abs(total(amounts)) <= (0 if cluster else Decimal("0.03") * len(amounts)):
+            return None
+    charges += [*offsets, *(_tax_billed(*each, context) for each in monthly.items()), *old]
     if not charges:
         return None
     notes = disputed.notes((one for each in settled for one in each.disputed), context)
@@ -330,10 +353,7 @@ def _year(
     if own or offsets:
         final = not parts or _ends_supply(account, until)
         return Owed(item, "final" if final else "yearly", name)
-    # Twelve rounded months differ from one rounded year by some cents, which no one invoices.
-    # A cluster's months were only expected shares, so its year is settled to the cent.
-    rounding = 0 if cluster else Decimal("0.03") * len(charges)
-    return Owed(item, "tax", name) if abs(item.net) > rounding else None
+    return Owed(item, "tax", name)
 
 
 def _offsets(account: Account, until: date, context: Context) -> list[Charge]:
@@ -364,9 +384,9 @@ def _offset(billed: Billed, vat: Vat, context: Context) -> Iterator[Charge]:
             yield lump_sum("offset", group, text, span, -amount, vat.pct).model_copy(update=marks)
 
 
-def _monthly_tax(fresh: Fresh, until: date, context: Context) -> list[Charge]:
+def _monthly_tax(fresh: Fresh, until: date) -> dict[date, MonthsTax]:
     """The tax that the monthly invoices carry, which the year's tax takes the place of."""
-    lines = []
+    found = {}
     for (basis, month), owed in fresh.items():
         if basis != "month" or month >= until or owed is None:
             continue
@@ -375,8 +395,11 @@ def _monthly_tax(fresh: Fresh, until: date, context: Context) -> list[Charge]:
                 owed.owner,
                 Phrase("its invoice for {month:%Y-%m} is held: {owed}", month=month, owed=owed),
             )
-        if amount := owed.item.charged("tax"):
-            text = context.say("charge.tax.billed", month=context.words.month(month))
-            span, pct = Span(owed.item.start, owed.item.until), context.rates.vat(month)
-            lines.append(lump_sum("tax-billed", "tax", text, span, -amount, pct))
-    return lines
+        if (tax := owed.tax) and tax.amount:
+            found[month] = tax
+    return found
+
+
+def _tax_billed(month: date, tax: MonthsTax, context: Context) -> Charge:
+    text = context.say("charge.tax.billed", month=context.words.month(month))
+    return lump_sum("tax-billed", "tax", text, tax.span, -tax.amount, context.rates.vat(month))

@@ -277,13 +277,28 @@ async def _anyones_days(db: Sql, connections: Sequence[str]) -> dict[str, list[S
 
 async def add_history(db: Sql, accounts: Sequence[Account], context: Context) -> None:
     """What was billed, what is passed on, and what was read, for a few hundred accounts."""
+    await add_inputs(db, accounts, context)
+    await add_billed(db, accounts, context)
+
+
+async def add_billed(db: Sql, accounts: Sequence[Account], context: Context) -> None:
+    """Without the unchanged months, unless a yearly invoice offsets them."""
     by_key = {(account.customer, account.connection): account for account in accounts}
     connections = list({account.connection for account in accounts if account.connection})
-    rows = await store.standing(db, context.agreement, context.span, connections)
+    unchanged = {
+        f"{account.customer} {account.connection}": max(account.unchanged)
+        for account in accounts
+        if account.unchanged and not context.billing.yearly_invoice
+    }
+    rows = await store.standing(db, context.agreement, context.span, connections, after=unchanged)
     for customer, billed in await asyncio.to_thread(store.parse_standing, rows):
         item = billed.item
         if item.basis != "deposit" and (account := by_key.get((customer, item.connection))):
             account.billed[item.basis, item.period] = billed
+
+
+async def add_inputs(db: Sql, accounts: Sequence[Account], context: Context) -> None:
+    connections = list({account.connection for account in accounts if account.connection})
     charges = await inputs.passed_on(db, connections, context.span)
     once = [name for name, rows in charges.items() if any(row.per == "once" for row in rows)]
     supplied = await _anyones_days(db, once)

@@ -15,6 +15,7 @@ from contracts.phrases import Phrase, to_stored
 from gateway.billing.invoicing import (
     advances,
     books,
+    checkpoints,
     deposits,
     disclosures,
     loading,
@@ -148,8 +149,12 @@ class _Preview:
         before, self.settled = self.settled, {}
         following = _FollowingYear(self, context.year + 1)
         collective: list[Draft] = []
+        points = checkpoints.Checkpoints(context)
         for chunk in _chunks(list(accounts.values())):
-            await loading.add_history(pool, chunk, context)
+            await loading.add_inputs(pool, chunk, context)
+            await asyncio.to_thread(points.take_in, chunk)
+            await points.mark_unchanged(pool, chunk)
+            await loading.add_billed(pool, chunk, context)
             paying = [account for account in chunk if _needs_advance(account, context)]
             await loading.add_expected(pool, self.agreement, paying, context.year, before)
             plan = await asyncio.to_thread(rules.plan, chunk, context)
@@ -157,9 +162,9 @@ class _Preview:
             self._warn(plan.drafts, context)
             collective += [draft for draft in plan.drafts if draft.invoice.collective]
             single = [draft for draft in plan.drafts if not draft.invoice.collective]
-            await self._save(single, plan.holds, len(chunk))
+            await self._save(single, plan.holds, len(chunk), points.reached(plan))
             for account in chunk:
-                account.billed, account.months = {}, {}
+                account.billed, account.months, account.unchanged = {}, {}, {}
         await self._save(rules.gathered(collective), [])
 
     def _warn(self, drafts: Sequence[Draft], context: Context) -> None:
@@ -181,7 +186,13 @@ class _Preview:
                 )
                 self.warnings[warning] = None
 
-    async def _save(self, drafts: Sequence[Draft], holds: Sequence[Hold], done: int = 0) -> None:
+    async def _save(
+        self,
+        drafts: Sequence[Draft],
+        holds: Sequence[Hold],
+        done: int = 0,
+        reached: Sequence[checkpoints.Row] = (),
+    ) -> None:
         rows = await asyncio.to_thread(lambda: [self._row(draft) for draft in drafts])
         async with self.db.transaction() as tx:
             if not await tx.db.fetchval(
@@ -191,6 +202,7 @@ class _Preview:
             ):
                 raise _Superseded
             await tx.db.executemany(_DRAFT, rows)
+            await checkpoints.add(tx.db, self.run.id, reached)
             await tx.db.executemany(
                 "INSERT INTO invoice_holds VALUES ($1, $2, $3, $4, $5, $6, $7)",
                 [(self.run.id, *dict(hold).values()) for hold in holds],

@@ -13,8 +13,17 @@ from contracts.invoicing import Buyer
 from contracts.phrases import Phrase, Wording
 from gateway.billing.invoicing import feed_in
 from gateway.billing.invoicing.addressing import compose, seller_of
-from gateway.billing.invoicing.facts import DAY, Account, Billed, Context, Held, Key, Owner
-from gateway.billing.invoicing.items import Fresh, Owed, attempt, calculate
+from gateway.billing.invoicing.facts import (
+    DAY,
+    Account,
+    Billed,
+    Context,
+    Held,
+    Key,
+    MonthsTax,
+    Owner,
+)
+from gateway.billing.invoicing.items import Fresh, Owed, Unchanged, attempt, calculate
 
 # Each item's VAT is rounded, and an e-invoice's may be less than a euro off in all (BR-S-09).
 MOST_ON_AN_E_INVOICE = 150
@@ -40,6 +49,8 @@ class Draft:
 class Plan:
     drafts: list[Draft] = field(default_factory=list)
     holds: list[Hold] = field(default_factory=list)
+    standing: list[tuple[Account, dict[date, MonthsTax | None]]] = field(default_factory=list)
+    """For each account, the months that are billed as calculated once the drafts are issued."""
 
 
 def together(accounts: Iterable[Account]) -> list[list[Account]]:
@@ -63,12 +74,19 @@ def plan(accounts: Iterable[Account], context: Context) -> Plan:
 def reconcile(calculated: Iterable[tuple[Account, Fresh]], context: Context) -> Plan:
     result = Plan()
     for account, fresh in calculated:
+        months: dict[date, MonthsTax | None] = {}
+        result.standing.append((account, months))
         for key, owed in fresh.items():
+            if isinstance(owed, Unchanged):
+                months[key[1]] = owed.tax
+                continue
             made = attempt(partial(_drafts, account, key, owed, context))
             if isinstance(made, Held):
                 result.holds.append(_hold(account, key, made))
             else:
                 result.drafts += made
+                if key[0] == "month":
+                    months[key[1]] = owed.tax if isinstance(owed, Owed) else None
     return result
 
 

@@ -13,7 +13,7 @@ from contracts.calendars import local_day
 from contracts.identifiers import Commodity
 from contracts.invoices import Invoice, Kind
 from contracts.phrases import Phrase, Wording, plural
-from gateway.billing.invoicing import fulfilment, loading, series, store
+from gateway.billing.invoicing import checkpoints, fulfilment, loading, series, store
 from gateway.billing.invoicing.addressing import payment_term
 from gateway.billing.invoicing.disclosures import on_its_day
 from gateway.billing.invoicing.facts import next_month
@@ -195,6 +195,7 @@ async def supersede(tx: Tx, agreement: str) -> None:
 async def discard(tx: Tx, run: UUID) -> None:
     await tx.db.execute("DELETE FROM invoice_drafts WHERE run = $1", run)
     await tx.db.execute("DELETE FROM invoice_holds WHERE run = $1", run)
+    await tx.db.execute("DELETE FROM invoice_checkpoints WHERE run = $1", run)
 
 
 async def _is_outdated(db: Sql, run: Run, agreement: Agreement, made: date, today: date) -> bool:
@@ -305,6 +306,7 @@ async def release(tx: Tx, run_id: UUID, *, just_settled: bool = False) -> int:
     if run.invoices:
         await _issue(tx, run)
     await tx.db.execute("DELETE FROM invoice_drafts WHERE run = $1", run.id)
+    await checkpoints.keep_only(tx.db, run.id, run.agreement)
     await tx.db.execute(
         "UPDATE invoice_runs SET state = 'released', released_at = $2 WHERE id = $1", run.id, tx.now
     )

@@ -1,6 +1,6 @@
 """Issued invoices in the database. They are only ever added to."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 from uuid import UUID
@@ -126,15 +126,21 @@ async def standing(
     periods: Span,
     connections: Sequence[str] | None = None,
     basis: str | None = None,
+    after: Mapping[str, date] | None = None,
 ) -> list[tuple[str, str, str]]:
-    """The customer, last invoice and JSON of each item. With connections: also the customers'."""
+    """The customer, last invoice and JSON of each item. With connections: also the customers'.
+
+    `after` gives, by "customer connection", the last month that is not wanted.
+    """
     rows = await db.fetch(
         """SELECT DISTINCT ON (customer, connection, basis, period) customer, number, state::text
         FROM invoice_items
         WHERE agreement = $1 AND period >= $2 AND period < $3 AND ($5::text IS NULL OR basis = $5)
             AND ($4::text[] IS NULL OR connection = ANY($4) OR connection IS NULL)
+            AND (basis = 'month' AND period <= ($6::jsonb->>(customer || ' ' || connection))::date)
+                IS NOT TRUE
         ORDER BY customer, connection, basis, period, number DESC""",
-        *(agreement, *periods, connections, basis),
+        *(agreement, *periods, connections, basis, after or {}),
     )
     return [(row[0], row[1], row[2]) for row in rows]
 

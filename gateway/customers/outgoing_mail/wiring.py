@@ -16,12 +16,14 @@ async def _report_refused(tx: Tx, sent: MailSent) -> None:
 
 def install(host: Host) -> None:
     settings = smtp.SmtpSettings.load(host.env)
+    connections = smtp.Connections(settings)
+    host.on_close(connections.close)
 
     async def send(delivery: Delivery) -> Outcome:
         mail = Mail.model_validate(delivery.payload)
         files = [await audit.original(host.db.pool, original) for original in mail.attachments]
         now = await host.db.now()
-        return await smtp.send(settings, delivery.id, mail, delivery.subject, now, files)
+        return await smtp.send(connections, delivery.id, mail, delivery.subject, now, files)
 
     rate = settings.mails_per_minute / 60
     host.add(

@@ -16,12 +16,15 @@ from uuid import UUID
 import httpx
 
 from adapters.invoices.forms import render
+from contracts.agreements import Agreement
 from contracts.calendars import start_of
 from contracts.invoices import Invoice
+from gateway.app import build
 from gateway.billing.invoicing import inputs, runs, store
 from gateway.billing.settlement import service
 from gateway.portfolio.agreements import loading, reading
 from gateway.runtime.host import Host
+from gateway.simulation.benchmarks import _year
 from gateway.simulation.benchmarks._rig import Rig, progress
 from gateway.simulation.benchmarks.mutations import whole_gateway
 from gateway.simulation.benchmarks.settlement import fill
@@ -44,14 +47,26 @@ _PAUSE_SECONDS = 0.25
 _RECEIVED = "SELECT count(*) FROM invoice_dispatch WHERE state = 'received'"
 
 
-async def _prepare(host: Host, size: int) -> None:
+async def _supply(host: Host, size: int, until: date) -> Agreement:
     text = reading.examples()[_AGREEMENT] + _E_INVOICES
+    agreement = reading.read(text)
     async with host.db.transaction() as tx:
         await loading.load(host, tx, text.encode())
         await inputs.add_rates(tx, RATES.read_bytes())
-    await fill(host, reading.read(text), size, _UNTIL)
+    await fill(host, agreement, size, until)
+    return agreement
+
+
+async def _prepare(host: Host, size: int) -> None:
+    await _supply(host, size, _UNTIL)
     await service.run(host, _AGREEMENT, _MONTH, "bench")
     await host.db.pool.execute("ANALYZE")
+
+
+async def _january_and_december(rig: Rig, size: int) -> dict[str, object]:
+    async with rig.fresh() as env, build(env).opened() as host:
+        await host.db.move_clock(_NOW)
+        return await _year.previews(host, await _supply(host, size, date(2028, 1, 1)), size)
 
 
 class _Mutations:
@@ -128,12 +143,15 @@ def _percentiles(name: str, delays: list[float]) -> dict[str, int]:
 
 
 async def run(rig: Rig, size: int) -> dict[str, object]:
-    settings = {"MARKTPOORT_SETTLEMENT_AUTOMATIC": "false"}
+    settings = {
+        "MARKTPOORT_SETTLEMENT_AUTOMATIC": "false",
+        "MARKTPOORT_SMTP_MAILS_PER_MINUTE": "60000",
+    }
     async with whole_gateway(rig, settings, now=_NOW) as (host, register, client):
         progress(f"Storing and settling a month of quarter-hours for {size} connections")
         await _prepare(host, size)
         mutations, pool = _Mutations(register, client), host.db.pool
-        at_rest = [await mutations.one() for _ in range(max(2, min(size // 10, 100)))]
+        at_rest = [await mutations.one() for _ in range(max(2, min(size // 100, 100)))]
         async with mutations.meanwhile() as delays:
             started = perf_counter()
             run_id, preview = await _preview(host, size)
@@ -156,4 +174,5 @@ async def run(rig: Rig, size: int) -> dict[str, object]:
         "mutations_meanwhile": len(delays),
         **_percentiles("mutation_meanwhile", delays),
         **_percentiles("mutation_at_rest", at_rest),
+        **await _january_and_december(rig, max(1, size // 10)),
     }

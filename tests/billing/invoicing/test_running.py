@@ -119,7 +119,7 @@ async def test_a_run_that_is_broken_off_goes_on_in_another_process(host, monkeyp
         await work.work_off(host.db)
     assert (await runs.get(host.db.pool, run)).unsent == 3
     monkeypatch.setattr(work, "LIGHT", 0)
-    await work.look_for_work(host)
+    await work.Worker(host).look_for_work()
     assert await mailed(host) == [f"2027-{n:07}" for n in range(1, 6)]
     for change in "UPDATE invoices SET total = 0", "DELETE FROM invoice_items":
         with pytest.raises(asyncpg.PostgresError):

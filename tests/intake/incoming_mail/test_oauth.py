@@ -32,7 +32,10 @@ async def test_mail_is_read_and_sent_with_a_token_that_is_renewed_once_revoked(t
 
             async def send(subject):
                 mail = Mail(to=["a@example.org"], subject=subject, text="Dag")
-                return await smtp.send(sending, uuid4(), mail, "test", datetime.now(UTC), [])
+                fresh = smtp.Connections(sending)
+                outcome = await smtp.send(fresh, uuid4(), mail, "test", datetime.now(UTC), [])
+                await fresh.close()
+                return outcome
 
             [arrival] = await imap.fetch_after(reading, imap.Cursor())
             assert b"Goedemorgen" in arrival.data

@@ -5,11 +5,17 @@ from contextlib import AsyncExitStack
 from email import message_from_bytes
 from email.message import EmailMessage
 from email.policy import default
+from functools import lru_cache
 
 from aiosmtpd.smtp import SMTP, Envelope
 from fastapi import HTTPException
 
 from gateway.simulation.sandbox.party import LOOPBACK, Party, World, control
+
+
+@lru_cache(maxsize=1024)
+def _parsed(data: bytes) -> EmailMessage:
+    return message_from_bytes(data, policy=default)
 
 
 class Mailbox(Party):
@@ -19,7 +25,7 @@ class Mailbox(Party):
         super().__init__(world)
         self._listener = world.listener("smtp")
         self._port = self._listener.getsockname()[1]
-        self._received: list[tuple[list[str], EmailMessage]] = []
+        self._received: list[tuple[list[str], bytes]] = []
         self._unknown: set[str] = set()
 
     async def start(self, running: AsyncExitStack) -> None:
@@ -49,8 +55,7 @@ class Mailbox(Party):
         return "250 OK"
 
     async def handle_DATA(self, server: SMTP, session: object, envelope: Envelope) -> str:
-        mail = message_from_bytes(envelope.original_content or b"", policy=default)
-        self._received.append((envelope.rcpt_tos, mail))
+        self._received.append((envelope.rcpt_tos, envelope.original_content or b""))
         try:
             await self.after_acting()
         except HTTPException:
@@ -58,7 +63,7 @@ class Mailbox(Party):
         return "250 accepted"
 
     def mails(self, to: str | None = None) -> list[EmailMessage]:
-        return [mail for recipients, mail in self._received if to is None or to in recipients]
+        return [_parsed(data) for named, data in self._received if to is None or to in named]
 
     @control
     def texts(self, to: str | None = None) -> list[str]:
