@@ -63,8 +63,7 @@ async def send(site: Site) -> Counter[Mark]:
     """Each of them to every input topic, among the good records."""
     inputs = [kind.topic for kind in messages() if kind.topic.is_input]
     sent = Counter[Mark]()
-    options = site.cluster.client_options() | {"enable_idempotence": True}
-    async with AIOKafkaProducer(**options) as producer:
+    async with AIOKafkaProducer(**site.cluster.client_options(), acks="all") as producer:
         for number, (poison, topic) in enumerate(product(_POISONS, inputs)):
             name, partition = topic.name(site.cluster.prefix), number % PARTITIONS
             await (await producer.send_batch(_batch(poison), name, partition=partition))
