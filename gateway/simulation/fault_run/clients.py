@@ -4,7 +4,6 @@ import asyncio
 import json
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
-from datetime import timedelta
 from itertools import count
 from time import monotonic
 from typing import Any
@@ -16,11 +15,12 @@ from aiokafka.errors import KafkaError
 from adapters.http import ConnectionPool, default_tls
 from contracts.base import Topic
 from contracts.mutations import MutationRequested
+from gateway.simulation.fault_run import channels
 from gateway.simulation.fault_run.deliveries import Delivery
-from gateway.simulation.fault_run.observations import Told
-from gateway.simulation.fault_run.plan import EFFECTIVE, START, Channel, Input, Request
+from gateway.simulation.fault_run.observations import Origin, Told, status_of
+from gateway.simulation.fault_run.plan import Input
 from gateway.simulation.fault_run.site import Site
-from gateway.simulation.sandbox.stage import local_time
+from gateway.simulation.fault_run.stories import Channel, Request
 
 _PATIENCE_SECONDS = 180
 """For anything that must happen, however slow the machine is."""
@@ -37,17 +37,22 @@ class Clients:
         self.told = Told()
         self._site, self._http, self._producer = site, http, producer
         self._turns = count()
+        self.begun = 0
+        """How many inputs of the rounds have gone out."""
 
-    async def call(self, method: str, path: str, who: str = "operator", **more: Any) -> Any:
+    async def call(
+        self, method: str, path: str, who: str = "operator", seen: str = "", **more: Any
+    ) -> Any:
         """The answer's JSON, or `None` for a conflict. The gateways take turns."""
         headers = {"authorization": f"Bearer {self._site.api_keys[who]}"}
+        headers |= {"if-match": f'"{seen}"'} if seen else {}
         async for attempt in attempts(f"{method} {path}"):
             gateway = self._site.gateways[next(self._turns) % len(self._site.gateways)]
             with suppress(httpx.TransportError):
                 response = await self._http.request(
                     method, gateway.url + path, headers=headers, timeout=5 + attempt, **more
                 )
-                if response.is_success or response.status_code == 409:
+                if response.is_success or response.status_code in (409, 412):
                     break
                 if response.status_code not in (429, 503):
                     self.told.surprises.append(f"{path}: {response.status_code} {response.text}")
@@ -70,6 +75,7 @@ class Clients:
         async with asyncio.TaskGroup() as group:
             for item, channel in inputs:
                 await room.acquire()
+                self.begun += 1
                 group.create_task(self.send(item, channel)).add_done_callback(
                     lambda _: room.release()
                 )
@@ -78,20 +84,54 @@ class Clients:
     async def send(self, item: Request | Delivery, channel: Channel) -> None:
         if isinstance(item, Delivery):
             if channel == "topic":
-                await self._produce(item.topic, item.body(), item.key)
+                await self.produce(item.topic, item.body(), item.key)
             else:
                 await self.call("POST", item.path, json=item.body())
             self.told.deliveries.add(item)
             return
-        self.told.requests[item.connection], ids = item, set()
-        if channel == "topic":
-            await self._produce(MutationRequested.topic, _mutation(item), item.connection)
-        else:
-            answer = await self.call("POST", "/v1/mutations", item.customer, json=_mutation(item))
-            ids.add(answer["id"] if answer else "a conflict")
-        self.told.acknowledged.setdefault(item.connection, set()).update(ids)
+        self.told.requests[item.connection] = item
+        answer = await self.submit(item, channel)
+        ids = self.told.acknowledged.setdefault(item.connection, set())
+        ids.update([answer["id"]] if answer else [])
 
-    async def _produce(self, topic: Topic, body: dict[str, Any], key: str) -> None:
+    async def submit(self, request: Request, channel: Channel, *, edits: bool = False) -> Any:
+        """Gives the mutation, if the channel answers with it."""
+        answer, origin = None, Origin(channels.NAMES[channel], request.reference)
+        if channel == "http":
+            body = channels.as_json(request)
+            if answer := await self.call("POST", "/v1/mutations", request.customer, json=body):
+                self.told.answers.append(status_of(answer))
+            else:
+                self.told.surprises.append(f"{request.connection}: a request was a conflict")
+        elif channel == "topic":
+            body = channels.as_json(request)
+            await self.produce(MutationRequested.topic, body, request.connection)
+        elif channel == "file":
+            self.told.edits[origin] += edits
+            file = {"file": ("mutaties.csv", channels.as_file(request))}
+            await self.call("POST", "/v1/imports", request.customer, files=file)
+        elif channel == "mail":
+            channels.mail(self._site.sandbox, request)
+        else:
+            channels.enter_in_portal(self._site.sandbox, request)
+        if request.reference:
+            self.told.asked.setdefault(origin, request)
+        self.told.done[f"by_{channel}"] += 1
+        return answer
+
+    async def act(
+        self, mutation: str, verb: str, body: dict[str, Any], who: str, seen: str = ""
+    ) -> Any:
+        """Gives the mutation that results, or `None` if the action was refused."""
+        path, body = f"/v1/mutations/{mutation}/{verb}", body | {"reason": "The fault run"}
+        if verb == "resubmit":
+            self.told.resubmitted.add(mutation)
+        if answer := await self.call("POST", path, who, seen, json=body):
+            self.told.answers.append(status_of(answer))
+            self.told.withdrawn.update([mutation] if verb == "withdraw" else [])
+        return answer
+
+    async def produce(self, topic: Topic, body: dict[str, Any], key: str) -> None:
         record = topic.name(self._site.cluster.prefix), json.dumps(body).encode(), key.encode()
         await self.produce_record(*record)
         self._site.produced.append(record)
@@ -127,17 +167,3 @@ async def attempts(
             break
         await asyncio.sleep(pause)
     raise Stalled(f"{what}: not within {seconds} seconds")
-
-
-def _mutation(request: Request) -> dict[str, Any]:
-    received_at = local_time(START) - timedelta(days=request.days_old)
-    return {
-        "customer": request.customer,
-        "type": request.type,
-        "connection": request.connection,
-        "effective_date": EFFECTIVE.isoformat(),
-        "grid_operator": "8716871000002",
-        "commodity": "electricity",
-        "idempotency_key": request.connection,
-        "received_at": received_at.isoformat() if request.days_old else None,
-    }

@@ -13,12 +13,20 @@ from contracts.mutations import MutationStatus
 from gateway.runtime.backlog import sizes
 from gateway.runtime.errors import despite_outages
 from gateway.runtime.loops import within
-from gateway.simulation.fault_run import inspecting, topics
+from gateway.simulation.fault_run import channels, inspecting, markets, topics
 from gateway.simulation.fault_run.clients import Clients, Stalled, attempts
-from gateway.simulation.fault_run.observations import Case, Firing, Status, View
+from gateway.simulation.fault_run.observations import (
+    Case,
+    Change,
+    Firing,
+    Origin,
+    Period,
+    View,
+    status_of,
+)
 from gateway.simulation.fault_run.plan import TOWNS, Plan
 from gateway.simulation.fault_run.site import Site
-from gateway.simulation.sandbox.parties.edsn import Simulator
+from gateway.simulation.sandbox.parties.case_system import CaseSystem
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.parties.supplier import Supplier
 
@@ -61,21 +69,45 @@ async def view(site: Site, clients: Clients, plan: Plan) -> View:
     statuses, firings = await asyncio.gather(
         *(topics.read(site, kind.topic) for kind in (MutationStatus, DeadlineEvent))
     )
-    heard = [e["data"] for town in TOWNS for e in sandbox[Register].events(town, "mutation.status")]
+    heard = [
+        (town, event["data"])
+        for town in TOWNS
+        for event in sandbox[Register].events(town, "mutation.status")
+    ]
+    last = {(town, m["id"]): m for town, m in sorted(heard, key=lambda pair: pair[1]["sequence"])}
+    tasks, portal = await clients.pages("/v1/tasks"), sandbox[CaseSystem]
     return View(
         today=local_day(sandbox.world.now()),
         cases=cases,
-        published=[_status(status) for _, status in statuses],
-        register=[_status(status) for status in heard],
-        market=[(one.connection, one.process) for one in sandbox[Simulator].received()],
-        supplier=[change["id"] for change in sandbox[Supplier].changes()],
+        published=[status_of(status) for _, status in statuses],
+        register=[status_of(status) for _, status in heard],
+        heard=[(town, _case(status)) for (town, _), status in last.items()],
+        portal={
+            case["zaaknummer"]: codes[-1]
+            for case in portal.cases
+            if (codes := portal.codes(case["gemeente"]["code"], case["zaaknummer"]))
+        },
+        portal_codes=channels.portal_codes(),
+        periods=[
+            Period(p["connection"], town, date.fromisoformat(p["start"]), _day(p["until"]))
+            for town in TOWNS
+            for p in await clients.pages("/v1/connections", customer=town)
+        ],
+        market=markets.received(sandbox),
+        switches=markets.switches(sandbox),
+        supplier=[_change(change) for change in sandbox[Supplier].changes()],
+        to_be_told=[
+            (task["subject"].removeprefix("connection:"), task["customer"])
+            for task in tasks
+            if task["kind"] == "connection-lost"
+        ],
         firings=[Firing(message, event["id"], event["event"]) for message, event in firings],
         accounts=await inspecting.accounts(site, clients, plan.ledger),
         dead_letters=[
             f"{letter['consumer']}: {letter['reason']}"
             for letter in await clients.pages("/v1/dead-letters")
         ],
-        tasks=[f"{task['kind']} {task['key']}" for task in await clients.pages("/v1/tasks")],
+        tasks=[f"{task['kind']} {task['key']}" for task in tasks],
         audit={case.id: await _trail(clients, case) for case in sorted(cases)[:_AUDITED]},
         topic_ends=await topics.ends(site),
     )
@@ -90,11 +122,26 @@ def _case(mutation: dict[str, Any]) -> Case:
         reason=mutation["reason"] and mutation["reason"]["code"],
         due_date=date.fromisoformat(mutation["due_date"]),
         changed_on=local_day(datetime.fromisoformat(mutation["at"])),
+        customer=mutation["customer"],
+        origins=tuple(Origin(each["channel"], each["reference"]) for each in mutation["origins"]),
+        type=mutation["type"],
+        day=date.fromisoformat(mutation["effective_date"]),
+        round=mutation.get("round", 0),  # the first release's statuses have none
+        attempt=mutation.get("attempt", 0),
+        follows=mutation["follows"],
+        waiting_for=mutation["waiting_for"],
+        scheduled_for=_day(mutation["scheduled_for"]),
     )
 
 
-def _status(data: dict[str, Any]) -> Status:
-    return Status(data["id"], data["sequence"], data["status"])
+def _day(text: str | None) -> date | None:
+    return date.fromisoformat(text) if text else None
+
+
+def _change(data: dict[str, Any]) -> Change:
+    about = data["id"], data["connection"], data["customer"], data["type"]
+    day = date.fromisoformat(data["effective_date"])
+    return Change(*about, day, data.get("round", 0), data["reversed"])
 
 
 async def _trail(clients: Clients, case: Case) -> list[str]:

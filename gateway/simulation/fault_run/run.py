@@ -28,6 +28,7 @@ from gateway.simulation.fault_run.brokers import Brokers, running_brokers
 from gateway.simulation.fault_run.clients import Clients, Stalled, clients_of
 from gateway.simulation.fault_run.nemesis import Nemesis
 from gateway.simulation.fault_run.observations import Replay, View
+from gateway.simulation.fault_run.people import People
 from gateway.simulation.fault_run.plan import END, Plan
 from gateway.simulation.fault_run.servers import frozen
 from gateway.simulation.fault_run.site import Site, set_clock, set_up, site_for
@@ -127,21 +128,25 @@ class _Seed:
     poisons: Counter[poison.Mark] = field(default_factory=Counter)
 
     async def play(self) -> None:
-        await self._endure()
+        people = People(self.site, self.clients, self.plan)
+        await self._endure(people)
         self.say("past the due dates")
-        before = await self._conclude()
+        before = await self._conclude(people)
         self.say("replay from offset 0")
-        replay = Replay(await _rewind(self.site), await self._view("replayed"))
+        records = await _rewind(self.site)
+        await observing.rest(self.site, self.clients, _QUIET_SECONDS)
+        replay = Replay(records, await self._view("replayed"))
         self.report.findings |= checker.findings(self.clients.told, before, replay)
         self.report.counts = _counts(self.clients, before, replay)
         self.report.counts["poison_records"] = self.poisons.total()
 
-    async def _endure(self) -> None:
+    async def _endure(self, people: People) -> None:
         site, clients, plan = self.site, self.clients, self.plan
         async with asyncio.TaskGroup() as background:
             nemesis = Nemesis(site, clients, background)
             await self._begin(nemesis)
             billing = biller.Biller(clients, plan)
+            background.create_task(people.play())
             for round in plan.rounds:
                 background.create_task(billing.beside(round))
                 if round.fault is None or round.fault.kind == "upgrade":
@@ -149,6 +154,7 @@ class _Seed:
                     continue
                 self.say(f"{round.fault.kind}, victim {round.fault.victim + 1}")
                 self._recovered(round.fault.kind, await nemesis.play(round.inputs, round.fault))
+            people.all_sent.set()
         self.poisons = nemesis.poisons
 
     async def _begin(self, nemesis: Nemesis) -> None:
@@ -167,20 +173,20 @@ class _Seed:
         self.report.recovery_seconds.setdefault(kind, []).append(round(seconds, 1))
         self.say(f"recovered from {kind} in {seconds:.1f} s")
 
-    async def _conclude(self) -> View:
-        await observing.rest(self.site, self.clients, _QUIET_SECONDS)
+    async def _conclude(self, people: People) -> View:
+        await people.finish(_QUIET_SECONDS)
         await biller.bill_the_rest(self.clients, self.plan)
         await self.site.sandbox.move_clock(local_time(END))
         give_up = monotonic() + self.options.grace_seconds
         while True:
+            await people.finish(_QUIET_SECONDS, late=True)
             view = await self._view("view")
             self.report.findings |= checker.findings(self.clients.told, view)
             if self.report.passed or monotonic() > give_up:
                 return view
 
     async def _view(self, name: str) -> View:
-        """At rest, and without the dead letters that poison calls for, which are judged here."""
-        await observing.rest(self.site, self.clients, _QUIET_SECONDS)
+        """Without the dead letters that poison calls for, which are judged here."""
         view = await observing.view(self.site, self.clients, self.plan)
         (self.site.directory / f"{name}.log").write_text(repr(view))
         letters = await self.clients.pages("/v1/dead-letters")
@@ -201,9 +207,11 @@ async def _rewind(site: Site) -> int:
 
 def _counts(clients: Clients, view: View, replay: Replay) -> dict[str, int]:
     return {
-        "acknowledged": len(clients.told.acknowledged),
+        "acknowledged": len({*clients.told.asked.values(), *clients.told.requests.values()}),
         **Counter(case.status for case in view.cases),
-        "market_messages": len(view.market),
+        **dict(sorted(clients.told.done.items())),
+        **Counter(f"messages_to_{message.market}" for message in view.market),
+        "connections_compared": len({case.connection for case in view.cases}),
         "statuses": len(set(view.register)),
         "statuses_repeated": len(view.register) - len(set(view.register)),
         "breaches": sum(firing.event == "breach" for firing in set(view.firings)),

@@ -15,12 +15,11 @@ from gateway.runtime.consuming import AnyConsumer, consumers_of
 from gateway.runtime.database import Database
 from gateway.runtime.host import Host
 from gateway.runtime.kafka_admin import Cluster
-from gateway.simulation.fault_run import books
+from gateway.simulation.fault_run import books, channels
 from gateway.simulation.fault_run.brokers import Brokers
 from gateway.simulation.fault_run.links import Link
 from gateway.simulation.fault_run.plan import START, TOWNS, Plan
 from gateway.simulation.fault_run.servers import Gateway, Keeper, keeping
-from gateway.simulation.sandbox.parties.edsn import Simulator
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.server import ALWAYS, Sandbox
 from gateway.simulation.sandbox.stage import local_time
@@ -72,7 +71,7 @@ async def site_for(
     kinds = {round.fault.kind for round in plan.rounds if round.fault}
     async with (
         scratch_topics(brokers.bootstrap, PARTITIONS) as on_kafka,
-        Sandbox(directory / "sandbox", ALWAYS).running() as sandbox,
+        Sandbox(directory / "sandbox", (*ALWAYS, *channels.PARTIES)).running() as sandbox,
         AsyncExitStack() as running,
         keeping() as keeper,
     ):
@@ -87,7 +86,7 @@ async def site_for(
             # The run has one hour's comparison with the market, which must find all that is open.
             "MARKTPOORT_MARKET_COMPARISONS_PER_HOUR": str(100 + len(plan.requests) // 4),
         }
-        env = on_kafka | sandbox.env() | settings
+        env = on_kafka | sandbox.env() | settings | channels.settings(plan)
         links, linked = [], dict(env)  # a proxy costs time, so it is there only to be cut
         if "cut-off-database" in kinds:
             for port in ports:
@@ -124,7 +123,7 @@ async def set_up(site: Site, plan: Plan) -> None:
     host, sandbox = site.host, site.sandbox
     await _onboard(site)
     await books.prepare(host, plan)
-    _brief(sandbox[Simulator], plan)
+    await channels.prepare(host, sandbox, plan)
     await site.cluster.create_topics()
     await site.keeper.start(*site.to_start)
     site.gateways[:] = site.to_start
@@ -143,11 +142,3 @@ async def _onboard(site: Site) -> None:
             issued = await onboard(site.host, tx, new)
             site.sandbox[Register].verify_with(town, issued.webhook_secret or "")
             site.api_keys[town] = issued.api_key
-
-
-def _brief(market: Simulator, plan: Plan) -> None:
-    for request in plan.requests:
-        if request.fate == "unanswered":
-            market.hold(request.connection)
-        elif request.fate != "confirmed":
-            market.reject(request.connection, by_poll=request.fate == "rejected-by-poll")

@@ -12,6 +12,7 @@ from gateway.simulation.fault_run.run import Report
 _PROPERTIES = {
     "outcomes": "every acknowledged mutation has one outcome, or is visibly open",
     "parties": "no second switch; the register has every status, in order",
+    "registers": "gateway, market, customers and supplier agree on who is supplied when",
     "once": "each deadline fires once",
     "billing": "each kWh and euro is billed once, and the balance is clean",
     "replay": "a replay from offset 0 changes nothing",

@@ -57,6 +57,10 @@ class Register(Party):
         """What it accepted, in order of arrival, repeats included."""
         return [event for event in self._events[customer] if type in (None, event["type"])]
 
+    def since(self, customer: str, count: int) -> list[dict[str, Any]]:
+        """The events after the first so many."""
+        return self._events[customer][count:]
+
     def statuses(self, customer: str, mutation: object) -> list[str]:
         told = (event["data"] for event in self.events(customer, "mutation.status"))
         return [data["status"] for data in told if data["id"] == str(mutation)]

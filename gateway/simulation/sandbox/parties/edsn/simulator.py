@@ -28,6 +28,7 @@ from gateway.simulation.sandbox.parties.edsn.register import (
 from gateway.simulation.sandbox.parties.edsn.server import SoapServer
 from gateway.simulation.sandbox.parties.edsn.state import State
 from gateway.simulation.sandbox.party import Party, World, control
+from gateway.simulation.sandbox.switches import Switch, Switches
 
 Mishap = Literal[
     "fault",  # a SOAP fault, and nothing is done
@@ -52,6 +53,7 @@ class Simulator(Party):
         self._rejections: defaultdict[str, deque[tuple[str, bool]]] = defaultdict(deque)
         self._mishaps: defaultdict[str | None, deque[Mishap]] = defaultdict(deque)
         self._replies_to_drop = 0
+        self.switches = Switches()
         self._dossiers = count(int(time.time()) % 10**5 * 10**6)
         self.wiretap: Callable[[bytes], None] | None = None
         """Sees every request and every answer."""
@@ -181,6 +183,14 @@ class Simulator(Party):
         """The mutation messages that arrived, oldest first."""
         return [one for one in self._state.received if connection in (None, one.connection)]
 
+    def undo(self, connection: str, order: str) -> None:
+        """The grid operator takes a start or an end back, as a person asks it to."""
+        point, left = self._state.points[connection], self.switches.undo(connection, order)
+        point.suppliers = {day: who for day, who in point.suppliers.items() if day == date.min}
+        point.suppliers |= {each.day: SUPPLIER if each.name else None for each in left}
+        point.names = {each.day: each.name for each in left if each.name}
+        self._state.save(connection)
+
     # Results that wait to be polled.
 
     def _dossier(self) -> str:
@@ -284,6 +294,9 @@ class Simulator(Party):
             self._report(soap.REJECTIONS, message.connection, rejection)
         else:
             register.apply(message, point)
+            if message.process != "NameChange" and (day := message.effective_date):
+                name = message.name if message.process in register.GAINS else None
+                self.switches.add(Switch(message.connection, message.reference or "", day, name))
             self._state.save(message.connection)
             self._report(_RESULTS[message.process], message.connection, about(polled=True))
         return {"Portaal_MeteringPoint": about()}

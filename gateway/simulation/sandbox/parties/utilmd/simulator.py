@@ -21,6 +21,7 @@ from gateway.runtime.loops import keep_running
 from gateway.simulation.sandbox.holding import Holding
 from gateway.simulation.sandbox.parties.utilmd import master_data
 from gateway.simulation.sandbox.party import Party, World, control
+from gateway.simulation.sandbox.switches import Switch, Switches
 
 # Made-up party codes.
 SUPPLIERS: dict[Sector, str] = {"electricity": "9999999000013", "gas": "9899999000014"}
@@ -68,6 +69,7 @@ class GridOperators(Party):
         )
         self._last: dict[str, writing.File] = {}
         self._supplied: set[str] = set()
+        self.switches = Switches()
         self._releases: dict[str, tuple[str, date, Sector, str]] = {}
         folder = world.directory / self.name
         self.folders = {name: folder / name for name in ("outbox", "inbox", "archive")}
@@ -156,6 +158,11 @@ class GridOperators(Party):
         """What arrived, oldest first."""
         return [one for one in self._received if connection in (None, one.connection)]
 
+    def undo(self, connection: str, order: str) -> None:
+        """The grid operator takes a start or an end back, as a person asks it to."""
+        left = self.switches.undo(connection, order)
+        (self._supplied.add if left and left[-1].name else self._supplied.discard)(connection)
+
     # Answering.
 
     def answer_all(self) -> None:
@@ -207,6 +214,8 @@ class GridOperators(Party):
             self._ask_release(malo, day, sector, asked.reason, SUPPLIERS[sector])
         if answer == yes:
             (self._supplied.add if starts else self._supplied.discard)(malo)
+            names = (s.get(3) for s in document.segments if (s.tag, s.get(0)) == ("NAD", "Z09"))
+            self.switches.add(Switch(malo, asked.id.lower(), day, next(names) if starts else None))
         gains, is_gas = starts and answer == yes, sector == "gas"
         melo = master_data.metering_location(malo)
         kind = "" if is_gas or not starts else "ZW7" if gains else "ZW4"  # ZW7: it has a meter
