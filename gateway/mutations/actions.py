@@ -12,7 +12,7 @@ from contracts.identifiers import ConnectionId
 from contracts.mutations import MutationReceipt, MutationRequest, MutationType, Reason
 from contracts.phrases import Phrase
 from gateway.customers import store as customers
-from gateway.mutations import checks, entries, intake, store, supplier, turns, undoing
+from gateway.mutations import checks, displacing, entries, intake, store, supplier, turns, undoing
 from gateway.mutations.agreement_choice import checked_agreement
 from gateway.mutations.markets import Markets
 from gateway.mutations.rules import OPPOSITE, Mutation
@@ -125,6 +125,7 @@ async def correct(
     # A case that is closed already takes over no clock, so a miss then stays with this one.
     replaced_by = None if successor.closed_at else successor.id
     await store.move(tx, mutation.but(market_order=None, replaced_by=replaced_by), "withdrawn")
+    await displacing.review(tx, mutation)
     return successor
 
 
@@ -227,6 +228,7 @@ async def complete(tx: Tx, mutation_id: UUID, reason: str) -> Mutation:
     done = (await supplier.register(tx, mutation)).but(acknowledged_at=tx.now)
     done = await store.move(tx, done, "completed")
     await entries.review(tx, mutation.connection)
+    await displacing.review(tx, done)
     return done
 
 

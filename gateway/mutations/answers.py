@@ -8,7 +8,7 @@ from contracts.calendars import local_day
 from contracts.market import MarketEvent
 from contracts.mutations import Party, Reason
 from contracts.phrases import Phrase
-from gateway.mutations import entries, losses, questions, store
+from gateway.mutations import displacing, entries, losses, questions, store
 from gateway.mutations.dispatch import Dispatch
 from gateway.mutations.rules import Mutation
 from gateway.portfolio.connections import store as connections
@@ -83,6 +83,7 @@ class Answers:
             market = self.dispatch.markets.of(mutation.connection)
             ours = market is not None and all(map(market.is_ours_to_mend, event.reasons))
             await _rejected(tx, mutation, event.reasons, "operations" if ours else "customer")
+            await displacing.review(tx, mutation)
         elif event.kind == "confirmed":
             await _confirmed(tx, mutation, event, siblings)
         else:

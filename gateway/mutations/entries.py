@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from contracts.mutations import MutationRequest
-from gateway.mutations import checks, intake, store, supplier, turns
+from gateway.mutations import checks, displacing, intake, store, supplier, turns
 from gateway.mutations.rules import Mutation
 from gateway.portfolio.connections import store as connections
 from gateway.portfolio.connections.rules import last_turn
@@ -16,6 +16,8 @@ async def enter(tx: Tx, mutation: Mutation, siblings: Sequence[Mutation]) -> Mut
     mutation = await pass_on(tx, await supplier.register(tx, mutation), siblings)
     if len(siblings) > 1:
         await review(tx, mutation.connection)
+    if len(siblings) > 1 or mutation.cleared:
+        await displacing.review(tx, mutation)
     return mutation
 
 

@@ -4,7 +4,7 @@ from datetime import date
 
 from contracts.calendars import local_day
 from contracts.phrases import Phrase
-from gateway.mutations import checks, entries, store, turns
+from gateway.mutations import checks, displacing, entries, store, turns
 from gateway.mutations.dispatch import order_for
 from gateway.mutations.markets import Markets
 from gateway.mutations.rules import Mutation
@@ -18,6 +18,7 @@ async def undo(tx: Tx, mutation: Mutation) -> Mutation:
     withdrawn = await entries.take_out(tx, mutation)
     if mutation.registered_at:
         await entries.review(tx, mutation.connection)
+    await displacing.review(tx, mutation)
     return withdrawn
 
 
@@ -51,6 +52,7 @@ async def correct_date(
     if restates_backlog and not settled:
         await _ask_to_check_the_market(tx, mutation)
     await entries.review(tx, mutation.connection)
+    await displacing.review(tx, mutation)
     return successor
 
 

@@ -277,3 +277,39 @@ async def test_a_second_loss_on_one_day_is_told_from_a_repeat(rig, first, second
         await rig.rest()
     assert await rig.periods(OTHER_EAN) == [("noord", JULY, None)] * supplied
     assert [row[0] for row in await rig.db.pool.fetch("SELECT kind FROM tasks ORDER BY 1")] == tasks
+
+
+async def displaced(rig):
+    return [(task.customer, task.title) for task in await tasks.listed(rig.db.pool)]
+
+
+async def test_a_start_that_ends_another_customers_supply_is_a_task_until_that_one_has_an_end(rig):
+    held = await rig.report("zuid", "move-in", EAN, JULY)
+    await rig.act(actions.resubmit, held)
+    [(customer, title)] = await displaced(rig)
+    assert customer == "noord"
+    assert "as of 2027-07-01, but noord has no end" in title
+    end = await rig.report("noord", "move-out", EAN, JULY)
+    assert (end.status, await displaced(rig)) == ("completed", [])
+    await rig.act(actions.withdraw, end)
+    assert len(await displaced(rig)) == 1
+    await rig.act(actions.withdraw, held, settled=True)
+    assert await displaced(rig) == []
+
+    # A start that comes before another customer's is cut short by it.
+    await rig.report("zuid", "move-in", OTHER_EAN, JULY)
+    await rig.report("noord", "move-in", OTHER_EAN, JUNE)
+    assert [customer for customer, _ in await displaced(rig)] == ["noord"]
+
+
+async def test_a_start_displaces_nobody_while_the_market_has_yet_to_answer_the_end(rig):
+    rig.polls = False
+    rig.market.fates.append("no")
+    await rig.report("noord", "move-out", EAN, JULY)
+    start = await rig.report("zuid", "move-in", EAN, JULY)
+    await rig.poll(rig.market.answers[1:])
+    assert (await rig.look(start)).is_registered
+    assert await displaced(rig) == []
+    rig.polls = True
+    await rig.rest()
+    assert [customer for customer, _ in await displaced(rig)] == ["noord"]

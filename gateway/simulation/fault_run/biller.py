@@ -10,7 +10,8 @@ from gateway.simulation.fault_run import inspecting
 from gateway.simulation.fault_run.clients import INPUTS_A_SECOND, Clients, attempts
 from gateway.simulation.fault_run.deliveries import Delivery, standing
 from gateway.simulation.fault_run.ledger import MONTH, Contract
-from gateway.simulation.fault_run.plan import Channel, Input, Plan, Round
+from gateway.simulation.fault_run.plan import Input, Plan, Round
+from gateway.simulation.fault_run.stories import Channel
 
 _STEPS_IN_A_WAVE = 3
 _CHANNELS: tuple[Channel, ...] = "http", "topic"

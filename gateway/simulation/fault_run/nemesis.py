@@ -15,9 +15,10 @@ from gateway.simulation.fault_run import failover, kafka_loss, poison
 from gateway.simulation.fault_run.clients import INPUTS_A_SECOND, Clients, Stalled, attempts
 from gateway.simulation.fault_run.faults import Fault, Kind
 from gateway.simulation.fault_run.links import cut
-from gateway.simulation.fault_run.plan import TOWNS, Input, Request
+from gateway.simulation.fault_run.plan import Input
 from gateway.simulation.fault_run.servers import Gateway, frozen
 from gateway.simulation.fault_run.site import PARTITIONS, Site
+from gateway.simulation.fault_run.stories import TOWNS, Request
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.stage import example_ean
 

@@ -24,8 +24,9 @@ from gateway.simulation.fault_run.observations import (
     View,
     status_of,
 )
-from gateway.simulation.fault_run.plan import TOWNS, Plan
+from gateway.simulation.fault_run.plan import Plan
 from gateway.simulation.fault_run.site import Site
+from gateway.simulation.fault_run.stories import TOWNS
 from gateway.simulation.sandbox.parties.case_system import CaseSystem
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.parties.supplier import Supplier

@@ -6,8 +6,8 @@ from math import ceil
 from random import Random
 
 from contracts.mutations import MutationType
-from gateway.simulation.fault_run.faults import Fault
 from gateway.simulation.fault_run.deliveries import Delivery
+from gateway.simulation.fault_run.faults import Fault
 from gateway.simulation.fault_run.ledger import Ledger, ledger
 from gateway.simulation.fault_run.stories import (
     REPEATED,
@@ -21,8 +21,6 @@ from gateway.simulation.fault_run.stories import (
     stories,
     weighted,
 )
-
-__all__ = ["END", "START", "TOWNS", "Input", "Plan", "Request", "Round", "plan"]
 
 START = "2027-06-07 09:00"
 END = "2027-06-17 09:00"

@@ -12,8 +12,8 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from contracts.catalogue import messages
-from gateway.simulation.fault_run.plan import EFFECTIVE, TOWNS
 from gateway.simulation.fault_run.site import PARTITIONS, Site
+from gateway.simulation.fault_run.stories import EFFECTIVE, TOWNS
 from gateway.simulation.sandbox.stage import example_ean
 
 Mark = tuple[str, str]

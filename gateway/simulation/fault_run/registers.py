@@ -30,10 +30,9 @@ class Turn(NamedTuple):
 
 
 def findings(told: Told, view: View) -> Iterator[str]:
-    cases, periods, switches = (
-        grouped(items, lambda item: item.connection)
-        for items in (view.cases, view.periods, view.switches)
-    )
+    cases = grouped(view.cases, lambda case: case.connection)
+    periods = grouped(view.periods, lambda period: period.connection)
+    switches = grouped(view.switches, lambda switch: switch.connection)
     heard = grouped(view.heard, lambda item: item[1].connection)
     books = grouped(view.supplier, lambda change: change.connection)
     for connection in sorted(cases.keys() | periods.keys() | switches.keys()):
@@ -94,7 +93,8 @@ def _has_each_order(cases: Sequence[Case], market: Sequence[Turn]) -> Iterator[s
 def _booked(changes: Sequence[Change], cases: Sequence[Case], told: Told) -> list[Turn]:
     """What a person completed by hand, that person entered there."""
     by_hand = [case for case in cases if case.id in told.by_hand and case.status != "withdrawn"]
-    last: dict[str, Change | Case] = {each.id: each for each in (*by_hand, *changes)}
+    entered: list[Change | Case] = [*by_hand, *changes]
+    last = {each.id: each for each in entered}
     return _in_order(e for e in last.values() if not (isinstance(e, Change) and e.reversed))
 
 

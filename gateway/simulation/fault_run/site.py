@@ -18,8 +18,9 @@ from gateway.runtime.kafka_admin import Cluster
 from gateway.simulation.fault_run import books, channels
 from gateway.simulation.fault_run.brokers import Brokers
 from gateway.simulation.fault_run.links import Link
-from gateway.simulation.fault_run.plan import START, TOWNS, Plan
+from gateway.simulation.fault_run.plan import START, Plan
 from gateway.simulation.fault_run.servers import Gateway, Keeper, keeping
+from gateway.simulation.fault_run.stories import TOWNS
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.server import ALWAYS, Sandbox
 from gateway.simulation.sandbox.stage import local_time

@@ -12,9 +12,10 @@ from pathlib import Path
 from time import monotonic
 
 from gateway.simulation.fault_run.clients import Clients, Stalled, attempts
-from gateway.simulation.fault_run.plan import TOWNS, Channel, Input, Plan, Request
+from gateway.simulation.fault_run.plan import Input, Plan
 from gateway.simulation.fault_run.servers import Gateway, module
 from gateway.simulation.fault_run.site import Site, new_customer, set_clock, set_up
+from gateway.simulation.fault_run.stories import TOWNS, Channel, Request
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.stage import example_ean
 

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from dataclasses import replace
+from typing import get_args
 
 import pytest
 
@@ -15,6 +16,7 @@ from gateway.simulation.fault_run.faults import KINDS, Fault, dealt
 from gateway.simulation.fault_run.plan import Round, plan
 from gateway.simulation.fault_run.run import Options, run, run_all
 from gateway.simulation.fault_run.servers import keeping
+from gateway.simulation.fault_run.stories import Channel
 from gateway.standalone import Postgres
 from tests.conftest import eventually
 
@@ -60,7 +62,12 @@ async def reports(kafka_server, tmp_path_factory):
 def test_nothing_is_lost_or_done_twice_under_faults(reports):
     report = reports["sound"]
     assert not any(report.findings.values()), report.findings
-    assert set(report.findings) >= {"outcomes", "billing", "replay", "poison", "stalls"}
+    assert set(report.findings) >= {"outcomes", "registers", "billing", "replay", "poison"}
+    assert "stalls" in report.findings
+    assert len([name for name in report.counts if name.startswith("story_")]) == 10
+    assert all(report.counts[f"by_{channel}"] for channel in get_args(Channel))
+    assert report.counts["messages_to_edsn"] and report.counts["messages_to_utilmd"]
+    assert report.counts["withdraw_withdrawn"] and report.counts["staff_withdraw_withdrawal"]
     assert set(report.recovery_seconds) == set(IN_CI)
     assert report.counts["acknowledged"] > 150
     assert report.counts["quarter_hours"] == 3 * 31 * 96
