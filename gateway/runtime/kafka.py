@@ -120,6 +120,9 @@ class KafkaBus:
     async def close(self) -> None:
         if producer := self._producer:
             self._producer = None
+            # Or it would go on trying, and could put an old message after its key's newer ones.
+            if sending := producer._sender.sender_task:
+                sending.cancel()
             with suppress(Exception):
                 await asyncio.wait_for(producer.stop(), 2)
             await producer.client.close()

@@ -94,7 +94,8 @@ def _stack(task: asyncio.Task[Any]) -> str:
     if task.done():
         error = None if task.cancelled() else task.exception()
         return f"ended with {error!r}, from {error and error.__cause__!r}"
-    places, step = [], task.get_coro()
+    step: Any = task.get_coro()
+    places = []
     while frame := getattr(step, "cr_frame", None):
         places.append(f"{frame.f_code.co_name}:{frame.f_lineno}")
         step = getattr(step, "cr_await", None)

@@ -2,25 +2,28 @@
 
 import asyncio
 from contextlib import suppress
+from datetime import UTC, datetime
 from functools import partial
+from types import SimpleNamespace
 from uuid import UUID
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.producer.sender import SendProduceReqHandler
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from contracts.supplier import SupplierAcknowledgement
 from gateway.app import build
 from gateway.operations.recovery.topics import rewound
-from gateway.runtime import kafka_stalls, topic_losses
+from gateway.runtime import kafka, kafka_stalls, topic_losses
 from gateway.runtime.consuming import Worker
 from gateway.runtime.host import Consumer
 from gateway.runtime.kafka import KafkaBus
 from gateway.runtime.kafka_admin import Cluster
 from gateway.runtime.kafka_salvage import decode_batch
 from gateway.runtime.loops import keep_running
-from gateway.runtime.records import MAX_MESSAGE_BYTES
+from gateway.runtime.records import MAX_MESSAGE_BYTES, Record
 from gateway.simulation.sandbox.stage import example_ean
 from tests.conftest import eventually, running
 
@@ -194,6 +197,26 @@ async def test_a_stalled_consumer_is_started_again_and_its_state_logged(
     assert told in caplog.text
     assert "reader: keep_running" in caplog.text
     assert stalled[0]._client._sync_task is None
+
+
+async def test_a_producer_that_was_given_up_tries_no_more(env, on_kafka, monkeypatch):
+    bus, senders = KafkaBus(Cluster(build(env | on_kafka)), []), []
+    await bus.ends()
+
+    def refuse(handler, response):
+        senders.append(handler._sender.sender_task)
+        handler._to_reenqueue = list(handler._batches.values())
+        limit.reschedule(0)
+
+    def timeout(_):
+        return limit
+
+    limit = asyncio.timeout(60)
+    monkeypatch.setattr(SendProduceReqHandler, "handle_response", refuse)
+    monkeypatch.setattr(kafka, "asyncio", SimpleNamespace(**vars(asyncio) | {"timeout": timeout}))
+    with pytest.raises(TimeoutError):
+        await bus.publish([Record("1", "connections", b"{}", datetime.now(UTC), "1")])
+    assert len(senders) == 1 and senders[0].done()
 
 
 async def test_a_process_without_its_database_gives_up_its_partitions(host, monkeypatch):
