@@ -153,6 +153,9 @@ class Message(Model):
     def key(self) -> str:
         """Messages with the same key keep their order."""
 
+    def encoded(self) -> bytes:
+        return self.__pydantic_serializer__.to_json(self)
+
 
 class Problem(Model):
     """One thing wrong with an input: where it is, and why."""

@@ -2,6 +2,7 @@
 -- a year would have to lock it against every reader, a backup too.
 ALTER TABLE meter_days RENAME TO unpartitioned_days;
 CREATE TABLE meter_days (LIKE unpartitioned_days) PARTITION BY RANGE (day);
+ALTER TABLE meter_days ALTER reference TYPE text COLLATE "C";
 
 -- Attaching waits for no reader or writer, where CREATE TABLE ... PARTITION OF waits for all.
 CREATE FUNCTION open_meter_year(year integer) RETURNS void LANGUAGE plpgsql SECURITY DEFINER AS $$
@@ -10,6 +11,7 @@ DECLARE
     is_attached text := 'SELECT EXISTS (SELECT FROM pg_inherits JOIN pg_class ON oid = inhrelid
         WHERE inhparent = ''meter_days''::regclass AND relname = $1)';
     attached boolean;
+    unsought text;
 BEGIN
     EXECUTE is_attached INTO attached USING name;
     IF NOT attached THEN
@@ -18,6 +20,13 @@ BEGIN
     END IF;
     IF NOT attached THEN
         EXECUTE format('CREATE TABLE %I (LIKE meter_days)', name);
+        -- Analysing the columns that no query seeks by would take most of ANALYZE's time.
+        FOR unsought IN SELECT attname FROM pg_attribute WHERE attrelid = name::regclass
+            AND attnum > 0 AND NOT attisdropped
+            AND attname NOT IN ('connection', 'direction', 'day', 'reference', 'original')
+        LOOP
+            EXECUTE format('ALTER TABLE %I ALTER %I SET STATISTICS 0', name, unsought);
+        END LOOP;
         EXECUTE format('ALTER TABLE meter_days ATTACH PARTITION %I FOR VALUES FROM (%L) TO (%L)',
             name, make_date(year, 1, 1), make_date(year + 1, 1, 1));
     END IF;

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from time import monotonic
-from typing import Any
+from typing import Any, cast
 
 from opentelemetry.trace import SpanKind
 from prometheus_client import Counter
@@ -60,6 +60,9 @@ def parse(consumer: AnyConsumer, record: Record) -> Message:
                 max_message_bytes=MAX_MESSAGE_BYTES,
             )
         )
+    read_usual = consumer.read_usual if isinstance(consumer, BulkConsumer) else None
+    if read_usual and (usual := read_usual(record.value)):
+        return cast(Message, usual)
     is_common = isinstance(consumer, Consumer) and len(record.value) < _SMALL_BYTES
     try:
         return (_parsed_once if is_common else _parsed)(consumer.message, record.value)

@@ -46,6 +46,8 @@ class BulkConsumer(Generic[M]):
     message: type[M]
     handle: Callable[[Tx, Sequence[tuple[M, Record]]], Awaitable[None]]
     batch_size: int = 200
+    read_usual: Callable[[bytes], Any] | None = None
+    """A quicker reader, of which `handle` also takes the result. `None` leaves it to the model."""
 
 
 @dataclass(frozen=True)

@@ -179,7 +179,7 @@ class Tx:
 
         `json` goes in its place, for one that is too long to build as a model.
         """
-        value = (json or message.model_dump_json()).encode()
+        value = json.encode() or message.encoded()
         topic = message.topic
         if len(value) > MAX_MESSAGE_BYTES:
             raise Refused(

@@ -25,22 +25,25 @@ _LAST_DAY = """(
     SELECT day FROM meter_days d WHERE d.connection = p.connection COLLATE "C" AND direction = '{}'
     AND day >= p.start AND day < coalesce(p.until, 'infinity') ORDER BY day DESC LIMIT 1)"""
 _ONLY_PRODUCES = "p.attributes->>'production_only' IS NOT DISTINCT FROM 'true'"
+# {1} is false only for a connection without any feed-in, which saves a search through every year.
 _WHOLE = f"""(({_ONLY_PRODUCES} OR {_COMPLETE.format("{0}", "'offtake'")}) AND (
-    {_COMPLETE.format("{0}", "'feed-in'")}
+    NOT ({{1}} OR {_ONLY_PRODUCES}) OR {_COMPLETE.format("{0}", "'feed-in'")}
     OR NOT {feed_in.is_due_sql("p.connection", "{0}", from_the_start=_ONLY_PRODUCES)}))"""
 OPEN_GAPS = f"""
     SELECT g.connection, g.day, p.customer FROM meter_gaps g JOIN supply_periods p
     ON p.connection = g.connection AND {_SUPPLIED.format("g.day")}
-    WHERE NOT {_WHOLE.format("g.day")}"""
+    WHERE NOT {_WHOLE.format("g.day", "true")}"""
 # Interval data is due for a telemetered connection, and for any other once a feed has sent some.
 _FIND = f"""
     INSERT INTO meter_gaps SELECT p.connection, due.day FROM supply_periods p,
     LATERAL (SELECT CASE p.attributes->>'metering' WHEN 'telemetry' THEN $1::date ELSE (
         SELECT min(day) FROM meter_days d WHERE d.connection = p.connection COLLATE "C"
         AND direction IN ('offtake', 'feed-in') AND day >= $1
-        AND source IN ('smart-meter', 'metering-company', 'market')) END AS day) first,
+        AND source IN ('smart-meter', 'metering-company', 'market')) END AS day,
+        (SELECT true FROM meter_days d WHERE d.connection = p.connection COLLATE "C"
+        AND direction = 'feed-in' LIMIT 1) IS NOT NULL AS feeds OFFSET 0) first,
     LATERAL (SELECT first.day + n AS day FROM generate_series(0, $2::date - first.day) n) due
-    WHERE {_SUPPLIED.format("due.day")} AND NOT {_WHOLE.format("due.day")}
+    WHERE {_SUPPLIED.format("due.day")} AND NOT {_WHOLE.format("due.day", "first.feeds")}
     ON CONFLICT DO NOTHING RETURNING connection"""
 
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from contracts.connections import ConnectionTimeline
 from contracts.metering import Cancellation, MeterData, ProfileFractions
 from gateway.market_data.metering import held, intake
+from gateway.market_data.metering.whole_days import WholeDays
 from gateway.runtime.errors import Refused
 from gateway.runtime.records import Record
 from gateway.runtime.transaction import Tx
 
 
-async def take_batch(tx: Tx, batch: Sequence[tuple[MeterData, Record]]) -> None:
+async def take_batch(tx: Tx, batch: Sequence[tuple[MeterData | WholeDays, Record]]) -> None:
     """A message with a faulty value is stored in no part, and becomes a dead letter."""
     deliveries = [
         intake.delivered(data, tx.arrival_of(record), record.correlation_id)

@@ -16,13 +16,12 @@ from gateway.market_data.metering import counters, profiles, registers, store
 from gateway.market_data.metering.days import Provenance
 from gateway.market_data.metering.entries import MeterRecord
 from gateway.market_data.metering.rivals import Overruled
-from gateway.market_data.metering.sorting import Held, Supply, sort_out
+from gateway.market_data.metering.sorting import Delivery, Held, Supply, sort_out
+from gateway.market_data.metering.whole_days import WholeDays, as_message
 from gateway.portfolio.connections import store as register
 from gateway.runtime.transaction import Sql, Tx
 from gateway.worklist.tasks import close_task, open_task
 from gateway.worklist.tasks.store import open_keys
-
-Delivery = tuple[MeterData, Provenance]
 
 COUNTER_FALLS = "counter-falls"
 TAKEN = Counter("marktpoort_meter_items", "Days and readings of meter data", ["outcome"])
@@ -62,7 +61,7 @@ class Taken:
 
 
 def delivered(
-    data: MeterData, at: datetime, correlation_id: str, original: UUID | None = None
+    data: MeterData | WholeDays, at: datetime, correlation_id: str, original: UUID | None = None
 ) -> Delivery:
     return data, Provenance._make(
         (data.source, data.sender, data.reference, data.source_time, at, original, correlation_id)
@@ -179,7 +178,15 @@ async def _linked(db: Sql, deliveries: Sequence[Delivery]) -> Sequence[Delivery]
         return deliveries
     rows = await db.fetch("SELECT * FROM metering_locations WHERE location = ANY($1)", locations)
     links = {row["location"]: {"connection": row["connection"]} for row in rows}
-    return [(data.model_copy(update=links.get(data.connection)), at) for data, at in deliveries]
+    return [
+        (
+            as_message(data).model_copy(update=links[data.connection])
+            if data.connection in links
+            else data,
+            at,
+        )
+        for data, at in deliveries
+    ]
 
 
 async def _hold(tx: Tx, held: Sequence[Held]) -> None:

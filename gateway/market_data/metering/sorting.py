@@ -20,7 +20,10 @@ from gateway.market_data.metering.days import (
     version_of,
 )
 from gateway.market_data.metering.entries import KINDS, Item, MeterRecord, span_of
+from gateway.market_data.metering.whole_days import WholeDays, as_message
 from gateway.runtime.stretches import in_stretches
+
+Delivery = tuple[MeterData | WholeDays, Provenance]
 
 _DAY = timedelta(days=1)
 
@@ -52,7 +55,7 @@ class Sorted:
 
 
 async def sort_out(
-    deliveries: Iterable[tuple[MeterData, Provenance]], supplies: Mapping[str, Sequence[Supply]]
+    deliveries: Iterable[Delivery], supplies: Mapping[str, Sequence[Supply]]
 ) -> Sorted:
     """A faulty day or reading is a problem of its own, and does not stop the others."""
     out = Sorted()
@@ -63,12 +66,17 @@ async def sort_out(
 
 def _sort_all(
     out: Sorted,
-    deliveries: Iterable[tuple[MeterData, Provenance]],
+    deliveries: Iterable[Delivery],
     supplies: Mapping[str, Sequence[Supply]],
 ) -> Iterator[None]:
     """Yields where other work may come in between."""
     for data, provenance in deliveries:
         periods = supplies.get(data.connection, ())
+        if isinstance(data, WholeDays):
+            for series, piece in data.days:
+                _sort_day(out, data, provenance, periods, series, piece)
+            yield
+            continue
         if len(data.series) > 1 and (at := first_overlap(data.series)):
             when = at.astimezone(LOCAL).isoformat(" ", "minutes")
             out.problems.append(
@@ -80,10 +88,7 @@ def _sort_all(
                 out.problems.append(Problem(field=data.connection, message=cause))
                 continue
             for piece in pieces_of(series):
-                try:
-                    _sort_day(out, data, provenance, periods, series, piece)
-                except Implausible as fault:
-                    out.problems.append(Problem(field=data.connection, message=str(fault)))
+                _sort_day(out, data, provenance, periods, series, piece)
             yield
         items: tuple[Item, ...] = (*data.readings, *data.quantities, *data.factors, *data.reactive)
         for item in items:
@@ -96,16 +101,19 @@ def _sort_all(
 
 def _sort_day(
     out: Sorted,
-    data: MeterData,
+    data: MeterData | WholeDays,
     provenance: Provenance,
     periods: Sequence[Supply],
     series: Series,
     piece: Piece,
 ) -> None:
-    supply = _supply(periods, piece.day, piece.day, series.commodity)
-    version = version_of(
-        data.connection, series, piece, provenance, bool(supply and supply.is_small)
-    )
+    try:
+        supply = _supply(periods, piece.day, piece.day, series.commodity)
+        is_small = supply is not None and supply.is_small
+        version = version_of(data.connection, series, piece, provenance, is_small)
+    except Implausible as fault:
+        out.problems.append(Problem(field=data.connection, message=str(fault)))
+        return
     if supply:
         out.versions.append(version)
         return
@@ -160,6 +168,6 @@ def _supply(periods: Sequence[Supply], first: date, last: date, commodity: str) 
     return None
 
 
-def _only(data: MeterData, kind: str, part: Series | Item) -> MeterData:
+def _only(data: MeterData | WholeDays, kind: str, part: Series | Item) -> MeterData:
     nothing: dict[str, object] = {name: [] for name in ("series", *KINDS.values())}
-    return data.model_copy(update=nothing | {kind: [part]})
+    return as_message(data).model_copy(update=nothing | {kind: [part]})

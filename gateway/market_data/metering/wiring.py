@@ -13,6 +13,7 @@ from gateway.market_data.metering import (
     held,
     republishing,
     routes,
+    whole_days,
 )
 from gateway.market_data.metering.folder import Folder
 from gateway.market_data.metering.settings import MeteringSettings
@@ -49,7 +50,7 @@ def install(host: Host) -> None:
     host.add(
         routes.router,
         files.IMPORTER,
-        BulkConsumer("meter-data", MeterData, handlers.take_batch, batch_size=2000),
+        BulkConsumer("meter-data", MeterData, handlers.take_batch, 2000, whole_days.read),
         Consumer("meter-cancellations", Cancellation, handlers.take_one, locks=False),
         Consumer(
             "profile-fractions", ProfileFractions, handlers.take_one, locks=False, batch_size=5

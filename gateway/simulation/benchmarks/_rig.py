@@ -4,9 +4,10 @@ import asyncio
 import os
 import secrets
 import sys
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,12 +15,14 @@ import click
 import httpx
 from aiokafka.errors import KafkaError
 
+from contracts.connections import Attributes
 from gateway.runtime.consuming import consumers_of
 from gateway.runtime.database import Database
 from gateway.runtime.host import Host
 from gateway.runtime.kafka_admin import Cluster
 from gateway.runtime.logs import configure_logging
 from gateway.runtime.migrations import migrate
+from gateway.runtime.transaction import Sql
 from gateway.standalone import free_port
 from gateway.standalone.scratch import scratch_database, scratch_topics
 from gateway.standalone.stack import local_stack
@@ -104,6 +107,17 @@ async def until_all_joined(host: Host, processes: int) -> None:
                     if (state, len(members)) == ("Stable", processes):
                         break
                 await asyncio.sleep(0.2)
+
+
+async def supply(
+    db: Sql, eans: Sequence[str], customer: str, start: date, known: Attributes
+) -> None:
+    """The register's periods, without the facts and messages that would take long to make."""
+    await db.execute("INSERT INTO connections SELECT unnest($1::text[]), 1, now()", eans)
+    await db.execute(
+        "INSERT INTO connection_periods SELECT unnest($1::text[]), $2, $3, NULL, $4",
+        *(eans, customer, start, known),
+    )
 
 
 def progress(text: str) -> None:

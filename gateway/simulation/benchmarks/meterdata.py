@@ -17,19 +17,22 @@ from typing import Any, NamedTuple
 import httpx
 from aiokafka import AIOKafkaProducer
 
-from contracts.base import derived_id
 from contracts.calendars import local_day
 from contracts.connections import Attributes
 from contracts.metering import MeterData, ValidatedDays
 from gateway.app import build
 from gateway.market_data.metering.queries import load_curves
 from gateway.operations.customers import NewCustomer, onboard
-from gateway.portfolio.connections import store as connections
-from gateway.portfolio.connections.rules import Fact
 from gateway.runtime.host import Host
 from gateway.simulation.benchmarks import _a44, _mscons
 from gateway.simulation.benchmarks._flood import FIRST_DAY, Flood
-from gateway.simulation.benchmarks._rig import Rig, gateway_process, progress, until_all_joined
+from gateway.simulation.benchmarks._rig import (
+    Rig,
+    gateway_process,
+    progress,
+    supply,
+    until_all_joined,
+)
 from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.server import ALWAYS, Sandbox
 from gateway.simulation.sandbox.stage import example_ean
@@ -110,11 +113,7 @@ async def _register(host: Host, flood: Flood, register: Register) -> str:
     async with host.db.transaction() as tx:
         issued = await onboard(host, tx, NewCustomer.model_validate(new))
         known = Attributes(commodity="electricity", segment="large")
-        for connection in flood.connections:
-            what = {"id": derived_id(connection), "connection": connection, "attributes": known}
-            fact = Fact(kind="start", day=FIRST_DAY, customer=_CUSTOMER, **what)
-            await connections.record(tx, fact)
-    # The register's own messages are no part of what is measured.
+        await supply(tx.db, flood.connections, _CUSTOMER, FIRST_DAY, known)
     await host.db.pool.execute("TRUNCATE outbox; ANALYZE connection_periods")
     return issued.api_key
 

@@ -4,6 +4,7 @@ The baseline is one SQL join and sum over a row for each value, which stores and
 PostgreSQL runs it on as many cores as it likes, and once more on one.
 """
 
+import asyncio
 import resource
 import struct
 import sys
@@ -26,7 +27,7 @@ from gateway.portfolio.agreements import loading, reading
 from gateway.pricing.inputs import position
 from gateway.pricing.rules.spot_price import SpotPrice
 from gateway.runtime.host import Host
-from gateway.simulation.benchmarks._rig import Rig, progress
+from gateway.simulation.benchmarks._rig import Rig, progress, supply
 from gateway.simulation.sandbox import supplied
 from gateway.simulation.sandbox.stage import example_ean
 
@@ -63,11 +64,7 @@ async def fill(host: Host, agreement: Agreement, size: int, until: date = _UNTIL
     """The rows that metering would store, day after day, without its time for checking them."""
     pool, eans = host.db.pool, [example_ean(number) for number in range(size)]
     attributes = supplied.sites_of(agreement)[0].attributes()
-    await pool.execute("INSERT INTO connections SELECT unnest($1::text[]), 1, now()", eans)
-    await pool.execute(
-        "INSERT INTO connection_periods SELECT unnest($1::text[]), $2, $3, NULL, $4",
-        *(eans, agreement.customer_ids[0], _FIRST, attributes),
-    )
+    await supply(pool, eans, agreement.customer_ids[0], _FIRST, attributes)
     async with host.db.transaction() as tx:
         await open_years(tx, range(_FIRST.year, (until - timedelta(days=1)).year + 1))
     columns = [*(name.strip() for name in COLUMNS.split(",")), "total", "missing", "worst"]
@@ -107,17 +104,25 @@ async def _plain_rows(size: int) -> AsyncIterator[bytes]:
     yield struct.pack(">h", -1)
 
 
-async def _fill_baseline(host: Host, agreement: Agreement, size: int) -> None:
+async def _fill_plain_values(host: Host, size: int) -> None:
+    """Frozen as they are copied, so that VACUUM need not write them all again."""
+    async with host.db.pool.acquire() as db, db.transaction():
+        await db.execute(
+            "CREATE UNLOGGED TABLE plain_values (at timestamptz, wh bigint, connection integer)"
+        )
+        await db.copy_to_table(
+            "plain_values",
+            columns=["connection", "at", "wh"],
+            source=_plain_rows(size),
+            format="binary",
+            freeze=True,
+        )
+
+
+async def _fill_plain_prices(host: Host, agreement: Agreement) -> None:
     pool = host.db.pool
     await pool.execute(
-        """CREATE UNLOGGED TABLE plain_values (at timestamptz, wh bigint, connection integer);
-        CREATE TABLE plain_prices (at timestamptz PRIMARY KEY, cents bigint, month integer)"""
-    )
-    await pool.copy_to_table(
-        "plain_values",
-        columns=["connection", "at", "wh"],
-        source=_plain_rows(size),
-        format="binary",
+        "CREATE TABLE plain_prices (at timestamptz PRIMARY KEY, cents bigint, month integer)"
     )
     found = await prices.day_ahead(pool, agreement.zone, _FIRST, _UNTIL)
     await pool.execute(
@@ -157,8 +162,8 @@ async def _measure(host: Host, size: int) -> dict[str, object]:
     async with host.db.transaction() as tx:
         await loading.load(host, tx, text.encode())
     progress(f"Storing a year for {size} connections, and for {compared} as a row for each value")
-    eans = await fill(host, agreement, size)
-    await _fill_baseline(host, agreement, compared)
+    eans, _ = await asyncio.gather(fill(host, agreement, size), _fill_plain_values(host, compared))
+    await _fill_plain_prices(host, agreement)
     await pool.execute("VACUUM ANALYZE")
 
     sums: list[Decimal] = []

@@ -61,7 +61,9 @@ async def test_any_day_is_stored_while_others_write_and_a_backup_reads(host):
         assert set(re.findall(r"meter_days_(\d{4})", read)) == {"2027"}
 
 
-async def test_the_upgrade_keeps_every_row_and_right(env, postgres_server):
+async def test_the_upgrade_keeps_every_row_and_right_and_so_does_a_backup(
+    env, postgres_server, tmp_path
+):
     role = f"writer_{uuid4().hex}"
     server = await asyncpg.connect(postgres_server)
     await server.execute(f"CREATE ROLE {role}")
@@ -70,7 +72,13 @@ async def test_the_upgrade_keeps_every_row_and_right(env, postgres_server):
             await dumps.load(url, surface.HERE / "0.1.0" / "database.dump")
             settings = {"MARKTPOORT_DATABASE_URL": url, "MARKTPOORT_SECRET_KEY": surface.SECRET_KEY}
             async with build(env | settings).opened() as host:
-                await upgrade(host, role)
+                rows = await upgrade(host, role)
+            await dumps.dump(url, tmp_path / "backup")
+            await dumps.load(url, tmp_path / "backup", replace=True)
+            async with build(env | settings).opened() as host:
+                assert await host.db.pool.fetch(ROWS) == rows
+                await supply(host)
+                assert (await take(host, data(series(1, date(2040, 1, 1))))).stored == 1
     finally:
         await server.execute(f"DROP ROLE {role}")
         await server.close()
@@ -89,6 +97,7 @@ async def upgrade(host, role):
     )
     before = await pool.fetch(ROWS)
     await migrations.migrate(host.db)
+    await pool.expire_connections()
     async with host.db.transaction() as tx:
         await tx.db.execute(f"SET LOCAL ROLE {role}")
         assert await tx.db.fetch(ROWS) == before
@@ -99,3 +108,4 @@ async def upgrade(host, role):
         await pool.fetchval("SELECT count(*) FROM pg_indexes WHERE tablename = 'meter_days_2050'")
         == 3
     )
+    return before
