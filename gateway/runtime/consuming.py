@@ -122,6 +122,8 @@ class Worker:
         self._streak = 0
         self._trouble = Trouble(db.pool, "consumer", consumer.name)
         self.share = consumer.share if isinstance(consumer, Consumer) else None
+        self._wants = consumer.wants if isinstance(consumer, Consumer) else None
+        self._kind: type = consumer.message
         self._flooded = asyncio.Event()
         self._reading_until = 0.0
 
@@ -139,11 +141,9 @@ class Worker:
 
     def ignores(self, value: bytes | None) -> bool:
         """True only if `take` would skip it, so that the bus need not even read its headers."""
-        consumer = self.consumer
-        wants = consumer.wants if isinstance(consumer, Consumer) else None
-        if wants and value and len(value) < _SMALL_BYTES:
+        if self._wants and value and len(value) < _SMALL_BYTES:
             with suppress(Exception):  # `take` makes a dead letter of it
-                return not wants(_parsed_once(consumer.message, value))
+                return not self._wants(_parsed_once(self._kind, value))
         return False
 
     async def _unless_flooded(self, share: Callable[[Message], str], batch: Batch) -> Batch:
@@ -175,14 +175,13 @@ class Worker:
         return bool(records)
 
     async def _wanted(self, records: Sequence[Record]) -> Batch:
-        wants = self.consumer.wants if isinstance(self.consumer, Consumer) else None
         batch = []
         async for record in in_stretches(records):
             if record.causation_id == REPUBLISH and not self.consumer.message.topic.is_input:
                 continue
             try:
                 message = parse(self.consumer, record)
-                if wants is None or wants(message):
+                if self._wants is None or self._wants(message):
                     batch.append((message, record))
             except Exception as error:
                 await self._give_up(record, error)

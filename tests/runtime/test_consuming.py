@@ -72,6 +72,13 @@ async def test_a_fault_in_a_consumers_filter_is_traced_and_its_batch_goes_on(hos
     assert [type(line.exc_info[1]) for line in caplog.records] == [KeyError]
 
 
+async def test_the_bus_may_drop_only_what_the_filter_refuses_and_never_a_dead_letter(host):
+    consumer = Consumer("notes", Note, None, wants=lambda note: {"yes": 1, "no": 0}[note.text])
+    values = [*(record.value for record in records("no", "yes", "fault")), b"{", b"", None]
+    assert list(map(Worker(host.db, consumer).ignores, values)) == [True] + [False] * 5
+    assert not worker(host, {}).ignores(values[0])
+
+
 def test_a_byte_order_mark_is_no_reason_to_refuse_a_message():
     record = Record("a", "notes", '{"text": "a"}'.encode("utf-8-sig"), datetime.now(UTC), "c")
     assert consuming.parse(Consumer("notes", Note, None), record) == Note(text="a")
