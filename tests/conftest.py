@@ -22,6 +22,7 @@ from gateway.simulation.sandbox.server import ALWAYS
 from gateway.simulation.sandbox.stage import staged
 from gateway.standalone import Kafka, KafkaUnavailable, Postgres
 from gateway.standalone.scratch import scratch_database, scratch_topics
+from tests import shortcuts
 from tests.shared import IN_CI
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -29,6 +30,7 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000, 20, 100)  # as the command does
 # A shell's background job ignores Ctrl-C, and so would the programs that tests stop with it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+shortcuts.share_routes()
 
 START = "2027-06-07 09:00"
 """A Monday: where the clock stands unless a test says otherwise."""
@@ -49,6 +51,7 @@ async def postgres_server(tmp_path_factory):
         admin = await asyncpg.connect(postgres.url)
         await admin.execute("ALTER SYSTEM SET fsync = off")
         await admin.execute("SELECT pg_reload_conf()")
+        await shortcuts.cheapen_password(admin, urlsplit(postgres.url).password)
         await admin.close()
         yield postgres.url
 

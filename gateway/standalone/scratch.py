@@ -15,7 +15,9 @@ async def scratch_database(server: str, template: str = "template0") -> AsyncIte
     name = f"scratch_{uuid4().hex}"
     admin = await asyncpg.connect(server)
     try:
-        await admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        # Half the work of a copy through the log. Before version 15 it is the only way.
+        by_file = "STRATEGY FILE_COPY" if admin.get_server_version().major >= 15 else ""
+        await admin.execute(f"CREATE DATABASE {name} TEMPLATE {template} {by_file}")
         yield urlsplit(server)._replace(path=f"/{name}").geturl()
     finally:
         await admin.execute(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")

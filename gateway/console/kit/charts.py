@@ -12,7 +12,7 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Literal
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from gateway.console.kit import formats
 from gateway.console.kit.texts import _
@@ -248,8 +248,9 @@ def _linked(mark: Markup, link: str | None, name: str) -> Markup:
 
 
 def _tag(name: str, *children: str, **attributes: object) -> Markup:
-    written = Markup().join(
-        Markup(' {}="{}"').format(key.rstrip("_").replace("_", "-"), value)
+    """Escaped by hand, since `Markup.format` takes most of the time of a year's calendar."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(value)}"'
         for key, value in attributes.items()
     )
-    return Markup("<{0}{1}>{2}</{0}>").format(name, written, Markup().join(children))
+    return Markup(f"<{name}{written}>{''.join(map(escape, children))}</{name}>")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
+from functools import lru_cache
 
 from babel import Locale
 from babel.dates import format_date, format_skeleton
@@ -52,8 +53,12 @@ def day(value: date | str | None, year: bool = True) -> str:
         value = local_day(value)
     if language.get() == translation.ENGLISH:  # Babel's English has the month first
         return f"{value.day}\u00a0{month(value, year)}"
-    written = format_skeleton("yMMMd" if year else "MMMd", value, locale=language.get())
-    return written.replace(" ", "\u00a0")
+    return _written(value, "yMMMd" if year else "MMMd", language.get())
+
+
+@lru_cache(maxsize=4096)
+def _written(value: date, skeleton: str, locale: str) -> str:
+    return format_skeleton(skeleton, value, locale=locale).replace(" ", "\u00a0")
 
 
 def weekday(value: date) -> str:
