@@ -58,7 +58,7 @@ class Clients:
                     self.told.surprises.append(f"{path}: {response.status_code} {response.text}")
                     if response.status_code < 500:
                         raise Stalled(self.told.surprises[-1])
-        return response.json() if response.is_success else None
+        return response.json() if response.is_success and response.content else None
 
     async def pages(self, path: str, **params: str) -> list[Any]:
         items: list[Any] = []
