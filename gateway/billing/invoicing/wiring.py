@@ -34,7 +34,7 @@ def install(host: Host) -> None:
         WithdrawalStep(versions.withdraw),
         MergeStep(succession.merge, "instalments"),
         Importer(ChargeTable, lambda table: table.rows, inputs.store_passed_on),
-        Job("invoicing", timedelta(seconds=1), work.Worker(host).look_for_work),
+        Job("invoicing", timedelta(seconds=0.5), work.Worker(host).look_for_work),
         Job("invoice-receipts", timedelta(seconds=2), partial(receipts.note_receipts, host.db)),
         Job("rates", timedelta(hours=1), partial(rate_gaps.warn, host.db)),
         Job(

@@ -21,7 +21,7 @@ WARM_SECONDS = 600
 THREADS = min(os.cpu_count() or 1, 4)
 """That set invoices in the other process. Typst runs beside Python, whose share limits the gain."""
 
-_DONE = b"done\n"
+DONE = b"done\n"
 _WAITING = """
     SELECT (SELECT count(*) FROM (
             SELECT FROM invoice_dispatch WHERE state = 'issued' LIMIT $1 + 1) unsent),
@@ -36,13 +36,6 @@ async def work_off(db: Database, threads: int = 1) -> None:
             await preview.calculate(db, row["id"])
         if await is_restoring(db.pool) or not await dispatch.dispatch_some(db, threads):
             return
-
-
-async def work_on_request(db: Database) -> None:
-    """The other process: a round of work for each line of input, until the gateway ends."""
-    while await asyncio.to_thread(sys.stdin.readline):
-        await work_off(db, THREADS)
-        os.write(sys.stdout.fileno(), _DONE)
 
 
 class Worker:
@@ -71,16 +64,16 @@ class Worker:
 
     async def _in_another_process(self) -> None:
         if self._child is None or self._child.returncode is not None:
-            command = "-m", "gateway", "invoice", "resume", "--background", "--on-request"
+            command = sys.executable, "-m", "gateway.billing.invoicing.worker"
             env = {**os.environ, **self._host.env}
             self._child = await asyncio.create_subprocess_exec(
-                sys.executable, *command, env=env, stdin=PIPE, stdout=PIPE
+                *command, env=env, stdin=PIPE, stdout=PIPE
             )
         child = self._child
         assert child.stdin and child.stdout
         try:
             child.stdin.write(b"\n")
-            if await child.stdout.readline() != _DONE:
+            if await child.stdout.readline() != DONE:
                 status = await child.wait()
                 raise RuntimeError(f"the process that makes invoices ended with status {status}")
         except BaseException:

@@ -131,14 +131,13 @@ def release(run: UUID, wait: bool) -> None:
 
 @command.command()
 @click.option("--background", is_flag=True, help="Leave the processor to other work first.")
-@click.option("--on-request", is_flag=True, hidden=True)  # As the gateway's own worker.
-def resume(background: bool, on_request: bool) -> None:
+def resume(background: bool) -> None:
     """Finish waiting previews and files. A running gateway does this by itself."""
     if background:
         os.nice(5)
-    from gateway.billing.invoicing.work import THREADS, work_off, work_on_request
+    from gateway.billing.invoicing.work import THREADS, work_off
 
-    with_host(lambda host: work_on_request(host.db) if on_request else work_off(host.db, THREADS))
+    with_host(lambda host: work_off(host.db, THREADS))
 
 
 @command.command("list")
