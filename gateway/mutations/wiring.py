@@ -86,7 +86,7 @@ def install(host: Host) -> None:
             exchange.send,
             repeatable=False,
             # A crash leaves each call in flight for a person, so no more than the rate needs.
-            concurrency=min(max(settings.calls_per_second // 8, 8), 64),
+            concurrency=min(max(settings.calls_per_second // 16, 8), 64),
             rate_per_second=settings.calls_per_second,
             timeout_seconds=300,
         ),
