@@ -54,6 +54,10 @@ _REPLICATED = {
     # Each node gets a third of a small machine, and must not be taken for dead when it is slow.
     "broker.session.timeout.ms": "6000",
     "broker.heartbeat.interval.ms": "500",
+    # Less work while it is idle.
+    "metadata.max.idle.interval.ms": "0",
+    "replica.fetch.wait.max.ms": "1000",
+    "metric.reporters": "",
 }
 USER = "marktpoort"
 _METADATA, _SASL_HANDSHAKE, _SASL_AUTHENTICATE = 3, 17, 36
