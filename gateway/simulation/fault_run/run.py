@@ -132,6 +132,9 @@ class _Seed:
         await self._endure(people)
         self.say("past the due dates")
         before = await self._conclude(people)
+        if not self.report.passed:
+            del self.report.findings["replay"]  # it would only replace the evidence
+            return
         self.say("replay from offset 0")
         records = await _rewind(self.site)
         await observing.rest(self.site, self.clients, _QUIET_SECONDS)

@@ -22,7 +22,8 @@ from tests.conftest import eventually
 
 pytestmark = pytest.mark.timeout(900)
 
-IN_CI = ("kill-broker", "fail-over", "poison", "kill-gateway", "cut-off-database")
+IN_CI = ("kill-gateway", "fail-over", "poison", "silent-parties", "cut-off-database")
+"""Those that one broker will do for."""
 
 
 def is_running(lock):
@@ -37,26 +38,25 @@ def is_running(lock):
 @pytest.fixture(scope="module")
 async def reports(kafka_server, tmp_path_factory):
     """Side by side, since each mostly waits for time-outs."""
-    directory = tmp_path_factory.mktemp("faults")
+    directory, brokers = tmp_path_factory.mktemp("faults"), Brokers(kafka_server)
 
     def sabotaged(name, *rounds):
         small = plan(1, 12)
         small = replace(small, rounds=[*rounds, *small.rounds])
         options = Options(gateways=1, sabotage=name, grace_seconds=60 * (name == "inbox"))
-        return run(small, directory / name, Brokers(kafka_server), options)
+        return run(small, directory / name, brokers, options)
 
     # With no other input, what the gateway dies with has no repeat that would make up for it.
     crash = Round([], Fault("crash-database-and-gateway", victim=0, moment=0))
     async with asyncio.TaskGroup() as group:
-        sound = group.create_task(
-            run_all([plan(1, 150, dealt(1, IN_CI))], Options(gateways=2), directory / "logs")
-        )
+        whole = plan(1, 150, dealt(1, IN_CI))
+        sound = group.create_task(run(whole, directory / "sound", brokers, Options(gateways=2)))
         inbox = group.create_task(sabotaged("inbox"))
         order = group.create_task(sabotaged("commit-order", crash))
     for path in directory.rglob("server.lock"):
         with path.open() as lock:
             assert not is_running(lock), path
-    return {"sound": sound.result()[0], "inbox": inbox.result(), "commit-order": order.result()}
+    return {"sound": sound.result(), "inbox": inbox.result(), "commit-order": order.result()}
 
 
 def test_nothing_is_lost_or_done_twice_under_faults(reports):
