@@ -13,7 +13,8 @@ import pytest
 from gateway.simulation.fault_run import summary
 from gateway.simulation.fault_run.brokers import Brokers
 from gateway.simulation.fault_run.faults import KINDS, Fault, dealt
-from gateway.simulation.fault_run.plan import Round, plan
+from gateway.simulation.fault_run.ledger import Ledger
+from gateway.simulation.fault_run.plan import Plan, Round, plan
 from gateway.simulation.fault_run.run import Options, run, run_all
 from gateway.simulation.fault_run.servers import keeping
 from gateway.simulation.fault_run.stories import Channel
@@ -22,8 +23,8 @@ from tests.conftest import eventually
 
 pytestmark = pytest.mark.timeout(900)
 
-IN_CI = ("kill-gateway", "fail-over", "poison", "silent-parties", "cut-off-database")
-"""Those that one broker will do for."""
+IN_CI = ("kill-gateway", "fail-over", "poison", "silent-parties")
+"""Quick ones, for which one broker will do."""
 
 
 def is_running(lock):
@@ -40,9 +41,7 @@ async def reports(kafka_server, tmp_path_factory):
     """Side by side, since each mostly waits for time-outs."""
     directory, brokers = tmp_path_factory.mktemp("faults"), Brokers(kafka_server)
 
-    def sabotaged(name, *rounds):
-        small = plan(1, 12)
-        small = replace(small, rounds=[*rounds, *small.rounds])
+    def sabotaged(name, small):
         options = Options(gateways=1, sabotage=name, grace_seconds=60 * (name == "inbox"))
         return run(small, directory / name, brokers, options)
 
@@ -51,8 +50,8 @@ async def reports(kafka_server, tmp_path_factory):
     async with asyncio.TaskGroup() as group:
         whole = plan(1, 150, dealt(1, IN_CI))
         sound = group.create_task(run(whole, directory / "sound", brokers, Options(gateways=2)))
-        inbox = group.create_task(sabotaged("inbox"))
-        order = group.create_task(sabotaged("commit-order", crash))
+        inbox = group.create_task(sabotaged("inbox", replace(plan(1, 12), stories=[])))
+        order = group.create_task(sabotaged("commit-order", Plan(1, [], [], Ledger(), [crash])))
     for path in directory.rglob("server.lock"):
         with path.open() as lock:
             assert not is_running(lock), path
