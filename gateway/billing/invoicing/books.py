@@ -112,14 +112,18 @@ class InvoiceBooks(Books):
         return first
 
 
-async def balance_preview(db: Database, run: UUID, agreement: str, horizon: date) -> None:
-    """Keep the balance of each month that the run touches, as its release would leave it."""
+async def balance_preview(db: Database, run: UUID, agreement: str, horizon: date) -> list[Balance]:
+    """The balance of each month that the run touches, as its release would leave it."""
     last = horizon.replace(day=1) - DAY
     first = min(await db.pool.fetchval(_FIRST_DAY, run, agreement) or last, last)
     months = months_between(first, last + DAY)
     books = InvoiceBooks(run, horizon)
-    for balance in await service.balances(db, books, months, agreement, brief=True):
-        await db.pool.execute(
+    return await service.balances(db, books, months, agreement, brief=True)
+
+
+async def keep_balances(db: Sql, run: UUID, balances: Sequence[Balance]) -> None:
+    for balance in balances:
+        await db.execute(
             """INSERT INTO invoice_run_balances VALUES ($1, $2, $3)
             ON CONFLICT (run, month) DO UPDATE SET balance = $3""",
             *(run, balance.month, balance.model_copy(update={"entries": balance.entries[:_KEPT]})),

@@ -29,6 +29,7 @@ from gateway.billing.invoicing.rules import Draft, Hold
 from gateway.portfolio.agreements import store as agreements
 from gateway.runtime.database import Database
 from gateway.runtime.errors import describe, is_outage
+from gateway.runtime.transaction import Sql
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,11 @@ _FINISH = """
         (invoices, total) = (SELECT count(*), coalesce(sum(total), 0.00)
             FROM invoice_drafts WHERE run = $1),
         held = (SELECT count(*) FROM invoice_holds WHERE run = $1)
-    WHERE id = $1 AND state = 'calculating'"""
+    WHERE id = $1"""
+_BEGIN = """
+    UPDATE invoice_runs SET attempt = attempt + 1, accounts = 0, calculated = 0
+    WHERE id = $1 AND state = 'calculating' RETURNING attempt"""
+_IS_LATEST = "id = $1 AND attempt = $2 AND state = 'calculating'"
 # A year that is over, was billed with nothing held, and of which nothing has changed since.
 _CLOSED = """
     SELECT true FROM (
@@ -58,25 +63,32 @@ class _Superseded(Exception):
 
 
 async def calculate(db: Database, run_id: UUID) -> bool:
-    """False if another process is at it. One that was broken off starts again."""
-    guard = await db.connect_apart()
+    """False if another process is at it. One that was broken off starts again.
+
+    The lock only saves work: a process that froze loses it unawares. So each start is a new
+    attempt, and only the latest may write.
+    """
+    guard, number = await db.connect_apart(), None
     try:
         if not await guard.fetchval("SELECT pg_try_advisory_lock(hashtext($1))", str(run_id)):
             return False
+        today = local_day(await db.now())
+        async with db.transaction() as tx:
+            if not (number := await tx.db.fetchval(_BEGIN, run_id)):
+                raise _Superseded
+            await runs.discard(tx, run_id)
         run = await runs.get(db.pool, run_id)
-        if run.state == "calculating":
-            agreement = await agreements.get(db.pool, run.agreement)
-            await _Preview(db, run, agreement, local_day(await db.now())).make()
+        agreement = await agreements.get(db.pool, run.agreement)
+        await _Preview(db, run, number, agreement, today).make()
     except _Superseded:
         pass
     except Exception as error:
-        if is_outage(error):
+        if is_outage(error) or not number:
             raise
         log.exception("the invoice run %s failed", run_id)
         await db.pool.execute(
-            """UPDATE invoice_runs SET state = 'failed', warnings = $2
-            WHERE id = $1 AND state = 'calculating'""",
-            *(run_id, [to_stored(describe(error))]),
+            f"UPDATE invoice_runs SET state = 'failed', warnings = $3 WHERE {_IS_LATEST}",
+            *(run_id, number, [to_stored(describe(error))]),
         )
     finally:
         guard.terminate()
@@ -99,8 +111,12 @@ def _needs_advance(account: Account, context: Context) -> bool:
 
 
 class _Preview:
-    def __init__(self, db: Database, run: runs.Run, agreement: Agreement, today: date) -> None:
+    def __init__(
+        self, db: Database, run: runs.Run, number: int, agreement: Agreement, today: date
+    ) -> None:
         self.db, self.run, self.agreement, self.today = db, run, agreement, today
+        self.number = number
+        """Of this attempt."""
         self.ids = count(1)
         self.warnings: dict[str, None] = {}
         self.settled: dict[tuple[str, str | None], Item] = {}
@@ -108,10 +124,6 @@ class _Preview:
 
     async def make(self) -> None:
         pool, term = self.db.pool, self.agreement.term
-        async with self.db.transaction() as tx:
-            await runs.discard(tx, self.run.id)
-            reset = "UPDATE invoice_runs SET accounts = 0, calculated = 0 WHERE id = $1"
-            await tx.db.execute(reset, self.run.id)
         await runs.settle_first(self.db, self.run)
         # Pinned before anything is read, so that a change on the way makes the preview stale.
         inputs = {
@@ -130,9 +142,23 @@ class _Preview:
         context = await self._context(term.start.year)
         plan = await deposits.plan(pool, self.agreement, context)
         await self._save(plan.drafts, plan.holds)
-        await books.balance_preview(self.db, self.run.id, self.agreement.id, context.horizon)
+        balances = await books.balance_preview(
+            self.db, self.run.id, self.agreement.id, context.horizon
+        )
         warnings = [to_stored(warning) for warning in self.warnings]
-        await pool.execute(_FINISH, self.run.id, inputs, warnings, context.horizon)
+        async with self.db.transaction() as tx:
+            await self._advance(tx.db)
+            await books.keep_balances(tx.db, self.run.id, balances)
+            await tx.db.execute(_FINISH, self.run.id, inputs, warnings, context.horizon)
+
+    async def _advance(self, db: Sql, accounts: int = 0, done: int = 0) -> None:
+        """Before each write. It locks the run, and ends an attempt that is no longer the latest."""
+        if not await db.fetchval(
+            f"""UPDATE invoice_runs SET accounts = accounts + $3, calculated = calculated + $4
+            WHERE {_IS_LATEST} RETURNING true""",
+            *(self.run.id, self.number, accounts, done),
+        ):
+            raise _Superseded
 
     async def _context(self, year: int) -> Context:
         return await loading.context_for(
@@ -144,8 +170,7 @@ class _Preview:
         accounts, context = await loading.in_context(pool, self.agreement, context)
         await loading.add_statements(pool, accounts, context, self.today)
         await loading.add_year_before(pool, accounts, context)
-        grow = "UPDATE invoice_runs SET accounts = accounts + $2 WHERE id = $1"
-        await pool.execute(grow, self.run.id, len(accounts))
+        await self._advance(pool, accounts=len(accounts))
         before, self.settled = self.settled, {}
         following = _FollowingYear(self, context.year + 1)
         collective: list[Draft] = []
@@ -195,12 +220,7 @@ class _Preview:
     ) -> None:
         rows = await asyncio.to_thread(lambda: [self._row(draft) for draft in drafts])
         async with self.db.transaction() as tx:
-            if not await tx.db.fetchval(
-                """UPDATE invoice_runs SET calculated = calculated + $2
-                WHERE id = $1 AND state = 'calculating' RETURNING true""",
-                *(self.run.id, done),
-            ):
-                raise _Superseded
+            await self._advance(tx.db, done=done)
             await tx.db.executemany(_DRAFT, rows)
             await checkpoints.add(tx.db, self.run.id, reached)
             await tx.db.executemany(
