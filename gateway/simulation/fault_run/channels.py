@@ -40,8 +40,10 @@ _DUTCH = {
 
 
 def settings(plan: Plan) -> dict[str, str]:
-    own = {"MARKTPOORT_MARKET_DE": "supplier"} if plan.own_connection else {}
-    return own | {"MARKTPOORT_IMAP_REPLIES_PER_HOUR": str(60 + 2 * len(plan.requests))}
+    """Months of work go in at once, so two guards are sized to the run."""
+    many = str(100 + 2 * len(plan.requests))
+    sized = {"MARKTPOORT_IMAP_REPLIES_PER_HOUR": many, "MARKTPOORT_MARKET_MASS_ENDING": many}
+    return sized | ({"MARKTPOORT_MARKET_DE": "supplier"} if plan.own_connection else {})
 
 
 async def prepare(host: Host, sandbox: Sandbox, plan: Plan) -> None:

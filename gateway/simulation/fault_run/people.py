@@ -3,7 +3,6 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import replace
 from time import monotonic
 from typing import Any
@@ -19,8 +18,9 @@ from gateway.simulation.fault_run.stories import TOWNS, Act, Channel, Request, S
 from gateway.simulation.sandbox.parties.case_system import CaseSystem
 from gateway.simulation.sandbox.parties.register import Register
 
-_PATIENCE_SECONDS = 20
-"""Then a customer goes on, whatever became of its earlier steps."""
+_PATIENCE_SECONDS = 20, 120
+"""Then a customer goes on, whatever became of its earlier steps: sooner if all is quiet."""
+_QUIET_SECONDS = 3
 _REPEAT_SECONDS = 20
 _FINISH_SECONDS = 1800
 _UNDER_WAY = ("received", "accepted", "submitted", "confirmed")
@@ -34,7 +34,7 @@ class People:
         """For each reference, the last that its customer heard of each mutation, by id."""
         self._read = dict.fromkeys(TOWNS, 0)
         self._taken_at: dict[str, float] = {}
-        self._polled = 0
+        self._polled, self._heard_at = 0, 0.0
         self.all_sent = asyncio.Event()
 
     async def play(self) -> None:
@@ -89,10 +89,11 @@ class People:
             busy = any(m["status"] in _UNDER_WAY and not m["reason"] for m in known)
             return bool(known) and not (at_rest and busy)
 
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_PATIENCE_SECONDS):
-                while not all(map(is_far_enough, requests)):
-                    await asyncio.sleep(0.1)
+        least, most = (monotonic() + seconds for seconds in _PATIENCE_SECONDS)
+        while not all(map(is_far_enough, requests)):
+            if monotonic() > min(most, max(least, self._heard_at + _QUIET_SECONDS)):
+                return
+            await asyncio.sleep(0.2)
 
     async def _act(self, act: Act, channel: Channel) -> None:
         clients, request = self._clients, act.on
@@ -118,7 +119,7 @@ class People:
     async def _listen(self) -> None:
         for town in TOWNS:
             for event in self._sandbox[Register].since(town, self._read[town]):
-                self._read[town] += 1
+                self._read[town], self._heard_at = self._read[town] + 1, monotonic()
                 if event["type"] == "mutation.status":
                     self._note(event["data"])
 
