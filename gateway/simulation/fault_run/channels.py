@@ -71,6 +71,9 @@ def portal_codes() -> dict[str, str]:
 
 def as_json(request: Request) -> dict[str, Any]:
     received_at = local_time(START) - timedelta(days=request.days_old)
+    # A repeat that states more than the first would be the correction of a rejected request.
+    in_full = not request.fate.startswith("rejected")
+    is_dutch = market_of(request.connection) == "NL"
     return {
         "customer": request.customer,
         "type": request.type,
@@ -78,8 +81,8 @@ def as_json(request: Request) -> dict[str, Any]:
         "effective_date": request.day.isoformat(),
         "reference": request.reference,
         "cost_centre": request.cost_centre,
-        "grid_operator": GRID_OPERATOR if market_of(request.connection) == "NL" else None,
-        "commodity": "electricity",
+        "grid_operator": GRID_OPERATOR if in_full and is_dutch else None,
+        "commodity": "electricity" if in_full else None,
         "idempotency_key": request.reference or request.connection,
         "received_at": received_at.isoformat() if request.days_old else None,
     }

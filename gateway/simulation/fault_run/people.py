@@ -18,9 +18,11 @@ from gateway.simulation.fault_run.stories import TOWNS, Act, Channel, Request, S
 from gateway.simulation.sandbox.parties.case_system import CaseSystem
 from gateway.simulation.sandbox.parties.register import Register
 
-_PATIENCE_SECONDS = 20, 120
-"""Then a customer goes on, whatever became of its earlier steps: sooner if all is quiet."""
-_QUIET_SECONDS = 3
+_PATIENCE_SECONDS = 120
+"""Then a customer goes on, whatever became of its earlier steps."""
+_QUIET_SECONDS = 5
+"""It does so sooner when nobody has heard anything for so long, if no fault explains that."""
+_FAULT_SECONDS = 20
 _REPEAT_SECONDS = 20
 _FINISH_SECONDS = 1800
 _UNDER_WAY = ("received", "accepted", "submitted", "confirmed")
@@ -89,9 +91,11 @@ class People:
             busy = any(m["status"] in _UNDER_WAY and not m["reason"] for m in known)
             return bool(known) and not (at_rest and busy)
 
-        least, most = (monotonic() + seconds for seconds in _PATIENCE_SECONDS)
+        start = monotonic()
         while not all(map(is_far_enough, requests)):
-            if monotonic() > min(most, max(least, self._heard_at + _QUIET_SECONDS)):
+            quiet = _QUIET_SECONDS if self.all_sent.is_set() else _FAULT_SECONDS
+            if monotonic() > min(start + _PATIENCE_SECONDS, max(start, self._heard_at) + quiet):
+                requests.clear()  # their answers may be lost, so they are not waited for again
                 return
             await asyncio.sleep(0.2)
 

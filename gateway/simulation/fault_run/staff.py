@@ -43,7 +43,7 @@ class Operator:
         # While the faults go on, a call may still be on its way, so nothing new is touched.
         ripe = [case for case in own if at_rest or (case["id"], case["sequence"]) in seen]
         acted = any(await asyncio.gather(*(self._settle(case, late) for case in ripe)))
-        if late and not acted and self._silent:
+        if late and self._silent:
             while self._silent:
                 connection = self._silent.pop()
                 markets.of(self._sandbox, connection).release(connection)
