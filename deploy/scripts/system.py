@@ -70,6 +70,7 @@ TEST_TOOLS = [
         "Prometheus", _program("promtool"), "prometheus", "golang-github-prometheus", "prometheus"
     ),
     Need("Dovecot", _dovecot, "dovecot-imapd dovecot-submissiond", "dovecot", "dovecot"),
+    Need("pgrep", _program("pgrep"), "procps", "procps-ng", "proctools"),
     Need("PgBouncer", _program("pgbouncer"), *["pgbouncer"] * 3),
     Need("pdftotext", _program("pdftotext"), "poppler-utils", "poppler-utils", "poppler"),
 ]
