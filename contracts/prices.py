@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from dateutil.relativedelta import relativedelta
@@ -27,6 +28,7 @@ Value = Annotated[Decimal, Field(allow_inf_nan=False, max_digits=24, decimal_pla
 _PRODUCT = re.compile(r"(20[0-9]{2})(?:-Q([1-4])|-(0[1-9]|1[0-2]))?")
 
 
+@lru_cache(maxsize=1024)
 def delivery_period(product: str) -> tuple[date, date]:
     """The first day of a product's delivery, and the first day after it."""
     if not (match := _PRODUCT.fullmatch(product)):

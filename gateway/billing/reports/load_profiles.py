@@ -58,13 +58,13 @@ def _rows(parts: list[list[Curves]], feeds_in: bool, subject: Subject) -> Iterat
             for curve in ([drawn, fed] if feeds_in else [drawn])
         ]
         for position, values in enumerate(zip(*series, strict=True)):
-            start = drawn.start + position * step
+            start = (drawn.start + position * step).astimezone(LOCAL)
             powers = [
                 None if quality == metering.MISSING else Decimal(value * per_hour).scaleb(-3)
                 for value, quality in values
             ]
             # The offset tells the two 02:00 hours of the October night apart.
-            zone = f"UTC+{int(f'{start.astimezone(LOCAL):%z}'[:3])}"
+            zone = "UTC+2" if start.dst() else "UTC+1"
             yield [start, *powers, zone, qualities[QUALITY_NAMES[values[0][1]]]]
 
 
