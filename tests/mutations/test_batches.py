@@ -33,7 +33,12 @@ async def on_the_topic(rig, *requests):
 
 async def test_lives_in_one_batch_end_as_one_alone_does(rig, monkeypatch):
     published, emit = [], Tx.emit
-    monkeypatch.setattr(Tx, "emit", lambda tx, told: published.append(told) or emit(tx, told))
+
+    def overheard(tx, told, json=""):
+        published.append(told.model_validate_json(json) if json else told)
+        emit(tx, told, json=json)
+
+    monkeypatch.setattr(Tx, "emit", overheard)
     steps = [
         [{"type": "move-in"}, {"type": "change", "cost_centre": "1"}],
         [{"type": "change", "cost_centre": "2", "effective_date": JULY}] * 2,
