@@ -1,3 +1,3 @@
 """The running gateway: its runtime, its features and its commands."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
