@@ -20,7 +20,7 @@ async def review(tx: Tx, mutation: Mutation) -> None:
         return
     connection = mutation.connection
     facts, siblings = await connections.turns(tx, connection), await store.in_play(tx, connection)
-    customers = {each.customer for each in (*facts, *siblings) if each.customer}
+    customers = {m.customer for m in siblings} | {fact.customer for fact in facts if fact.customer}
     displaced = _displaced(facts, siblings)
     for customer in sorted(customers) if len(customers) > 1 else ():
         key = f"{connection}:{customer}"

@@ -60,8 +60,10 @@ async def prepare(host: Host, sandbox: Sandbox, plan: Plan) -> None:
     await admin.add(host, "operator", mapping.encode(), case_system.SECRET)
     if plan.own_connection:
         sandbox.parties[markets.OwnConnection.name] = markets.OwnConnection(sandbox.world)
-    for each in (*plan.requests, *plan.stories):
-        markets.brief(sandbox, each.connection, each.fate)
+    for request in plan.requests:
+        markets.brief(sandbox, request.connection, request.fate)
+    for story in plan.stories:
+        markets.brief(sandbox, story.connection, story.fate)
 
 
 def portal_codes() -> dict[str, str]:
