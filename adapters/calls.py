@@ -8,6 +8,7 @@ from typing import Literal
 
 import httpx
 
+from adapters.http_line import NotHttp
 from contracts.base import Message
 from contracts.phrases import Phrase, joined
 
@@ -44,7 +45,7 @@ def cause_of(error: Exception) -> str:
             return joined(": ", [Phrase("the address cannot be reached"), str(error)])
         case httpx.InvalidURL() | httpx.UnsupportedProtocol() | httpx.LocalProtocolError():
             return Phrase("the address or a header is not valid")
-        case httpx.DecodingError() | ValueError():
+        case httpx.DecodingError() | NotHttp() | ValueError():
             return Phrase("the answer cannot be read")
     return Phrase("the connection broke off")
 

@@ -24,6 +24,10 @@ _UNREAD_BYTES = 256 * 1024
 _HEADER = re.compile(rb"[-!#$%&'*+.^_`|~0-9A-Za-z]+\0[^\0\n\r]*")
 
 
+class NotHttp(httpx.RemoteProtocolError):
+    """The server answered, but not in a way that can be read."""
+
+
 def encoded(method: str, target: bytes, headers: Iterable[tuple[bytes, bytes]]) -> bytes:
     """A request up to its body."""
     lines = [b"%s %s HTTP/1.1" % (method.encode(), target)]
@@ -40,6 +44,13 @@ class Reply(httpx.AsyncByteStream):
     def __init__(self, line: "Line", seconds: float | None, *, has_no_body: bool) -> None:
         self._line, self._seconds, self._has_no_body = line, seconds, has_no_body
         self._parser = httptools.HttpResponseParser(self)
+        # Its defaults guard a server against smuggled requests. A client must take sloppy answers.
+        self._parser.set_dangerous_leniencies(
+            lenient_headers=True,
+            lenient_chunked_length=True,
+            lenient_optional_cr_before_lf=True,
+            lenient_spaces_after_chunk_size=True,
+        )
         self._chunks: deque[bytes] = deque()
         self._unread = self._outside_the_body = 0
         self._waiter: asyncio.Future[None] | None = None
@@ -53,9 +64,9 @@ class Reply(httpx.AsyncByteStream):
         try:
             self._parser.feed_data(data)
         except (httptools.HttpParserError, httptools.HttpParserUpgrade) as error:
-            self._fail(httpx.RemoteProtocolError(f"the answer is not HTTP: {error}"))
+            self._fail(NotHttp(f"the answer is not HTTP: {error}"))
         if self._outside_the_body > _MAX_HEAD_BYTES:
-            self._fail(httpx.RemoteProtocolError("the answer's headers are too long"))
+            self._fail(NotHttp("the answer's headers are too long"))
         elif self._unread > _UNREAD_BYTES and not self._ended:
             self._line.transport.pause_reading()
         self._wake()

@@ -52,6 +52,8 @@ def in_plain_words(finding: Mapping[str, Any]) -> str:
             return Phrase("must be a multiple of {step}", step=step)
         case "union_tag_not_found", {"discriminator": name}:
             return Phrase("must state {name}", name=name)
+        case "json_invalid", {"error": error}:
+            return Phrase("the input is not JSON: {error}", error=error)
         case "timezone_aware", _:
             return Phrase("must have a time zone, such as +01:00 or Z")
     return _expected(finding["type"]) or Phrase("is not a value that fits here")

@@ -7,6 +7,7 @@ import httpx
 import pytest
 
 from adapters import http, http_line
+from adapters.calls import cause_of
 from adapters.http import ConnectionPool, default_tls, read_up_to
 
 OK = b"HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\nok"
@@ -53,6 +54,10 @@ async def talk():
         ([OK[:20], OK[20:]], 1),
         ([CHUNKED + b"0\r\ntrailer: x\r\n\r\n"], 1),
         ([b"HTTP/1.1 103 Early Hints\r\ncontent-length: 0\r\n\r\n", OK], 1),
+        ([OK.replace(b"\r", b"")], 1),
+        ([OK.replace(b"OK\r\n", b"OK\r\nfolded: a\r\n b\x01\r\n")], 1),
+        ([CHUNKED.replace(b"1\r\n", b"1 \r\n") + b"0\r\n\r\n"], 1),
+        ([CHUNKED.replace(b"OK\r\n", b"OK\r\ncontent-length: 2\r\n") + b"0\r\n\r\n"], 1),
         ([b"HTTP/1.0 200 OK\r\n\r\nok", HANG_UP], 2),
         ([OK.replace(b"OK\r\n", b"OK\r\nconnection: close\r\n")], 2),
         ([OK + b"HTTP/1.1 408 Timeout\r\ncontent-length: 0\r\n\r\n"], 2),
@@ -82,9 +87,11 @@ async def test_an_answer_is_read_and_only_a_clean_connection_is_used_again(
 )
 async def test_a_broken_answer_is_an_error_and_the_request_is_not_repeated(talk, answer):
     client, heard = await talk(answer)
-    with pytest.raises(httpx.RemoteProtocolError):
+    with pytest.raises(httpx.RemoteProtocolError) as raised:
         await client.post("/")
     assert [len(requests) for requests in heard] == [1]
+    cause = "the connection broke off" if HANG_UP in answer else "the answer cannot be read"
+    assert cause_of(raised.value) == cause
 
 
 async def test_a_plain_post_is_cut_at_its_limit_and_idle_connections_are_let_go(talk, monkeypatch):

@@ -84,6 +84,12 @@ def test_a_byte_order_mark_is_no_reason_to_refuse_a_message():
     assert consuming.parse(Consumer("notes", Note, None), record) == Note(text="a")
 
 
+def test_the_refusal_of_broken_json_names_the_place():
+    record = Record("a", "notes", b'{"text": "a"}x', datetime.now(UTC), "c")
+    with pytest.raises(Refused, match="not JSON: trailing characters at line 1 column 14"):
+        consuming.parse(Consumer("notes", Note, None), record)
+
+
 async def test_writes_that_go_together_keep_their_order_and_a_query_sees_them(host):
     insert, update = "INSERT INTO notes VALUES ($1)", "UPDATE notes SET text = text || $1"
     async with host.db.transaction() as tx:

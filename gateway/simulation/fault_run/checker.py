@@ -59,13 +59,13 @@ def each_request_once(told: Told, view: View) -> Iterator[str]:
             yield f"{case.connection}: has a mutation that nobody asked for"
         elif begun[origin] > 1 + told.edits[origin]:
             yield f"{case.connection}: one request became several mutations"
-        elif not _is_as_asked(case, asked, may_move=case.connection in told.corrected):
+        elif not _is_as_asked(case, asked, told.corrected.get(case.connection, ())):
             yield f"{case.connection}: {case.customer}'s {case.type} of {case.day} is not as asked"
 
 
-def _is_as_asked(case: Case, asked: Request, *, may_move: bool) -> bool:
+def _is_as_asked(case: Case, asked: Request, corrections: Iterable[date]) -> bool:
     same = all(getattr(case, n) == getattr(asked, n) for n in ("customer", "connection", "type"))
-    return same and (may_move or case.day == asked.day)
+    return same and case.day in (asked.day, *corrections)
 
 
 def lone_outcomes(told: Told, view: View) -> Iterator[str]:

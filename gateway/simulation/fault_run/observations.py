@@ -103,8 +103,8 @@ class Told:
     """Every acknowledged request that has a reference, for each channel that it went by."""
     edits: Counter[Origin] = field(default_factory=Counter)
     """How often a file's row was sent with another date."""
-    corrected: set[str] = field(default_factory=set)
-    """The connections on which a customer tried a correction."""
+    corrected: dict[str, set[date]] = field(default_factory=dict)
+    """The connections on which a customer tried a correction, with the old and new dates."""
     answers: list[Status] = field(default_factory=list)
     """What the API answered to requests and actions."""
     withdrawn: set[str] = field(default_factory=set)

@@ -103,7 +103,8 @@ class People:
         clients, request = self._clients, act.on
         known = list(self._known[request.reference or ""].values())
         if act.verb == "correct":
-            clients.told.corrected.add(request.connection)
+            days = clients.told.corrected.setdefault(request.connection, set())
+            days |= {request.day, act.day or request.day}
         if not known:
             outcome = "never_heard_of"
         elif channel == "portal":

@@ -1,13 +1,15 @@
 """Who is supplied when: by the gateway, the market, the customers and the supplier's system.
 
 These are pure functions, which share no code with the gateway's register. Where a mutation
-is held for a person, a party may have it or lack it. Nothing else excuses a difference.
+is held for a person, a party may have it or lack it. While a task says that a customer has lost
+a connection, it may be supplied for less than it heard. Nothing else excuses a difference.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import combinations
+from operator import eq
 from typing import NamedTuple, TypeVar
 
 from contracts.mutations import ENDS_SUPPLY, STARTS_SUPPLY
@@ -60,7 +62,8 @@ def findings(told: Told, view: View) -> Iterator[str]:
                 yield f"{connection}: {customer} heard of another customer's mutation"
             turns = _in_order(c for c in told_of if c.is_entered or c.id in held)
             its = _by_periods([p for p in periods[connection] if p.customer == customer])
-            if not (_may_be(its, turns, held) or (connection, customer) in view.to_be_told):
+            fits = _is_within if (connection, customer) in view.to_be_told else eq
+            if not _may_be(its, turns, held, fits):
                 yield (
                     f"{connection}: {customer} is supplied {_said(its)}, "
                     f"and heard {_said(_by(turns))}"
@@ -105,9 +108,23 @@ def _in_order(mutations: Iterable[Case | Change]) -> list[Turn]:
     return [Turn(m.id, m.day, m.type in STARTS_SUPPLY, m.customer) for m in turns]
 
 
-def _may_be(supply: Supply, turns: Sequence[Turn], held: set[str]) -> bool:
+def _is_within(supply: Supply, heard: Supply) -> bool:
+    """Of one customer: on every day that it is supplied, it heard that it is."""
+
+    def holder(changes: Supply, day: date) -> str | None:
+        return next((who for start, who in reversed(changes) if start <= day), None)
+
+    return all(holder(supply, day) in (None, holder(heard, day)) for day, _ in supply + heard)
+
+
+def _may_be(
+    supply: Supply,
+    turns: Sequence[Turn],
+    held: set[str],
+    fits: Callable[[Supply, Supply], bool] = eq,
+) -> bool:
     return any(
-        _by([turn for turn in turns if turn.mutation not in without]) == supply
+        fits(supply, _by([turn for turn in turns if turn.mutation not in without]))
         for size in range(len(held) + 1)
         for without in combinations(held, size)
     )

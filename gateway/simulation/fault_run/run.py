@@ -193,7 +193,8 @@ class _Seed:
         view = await observing.view(self.site, self.clients, self.plan)
         (self.site.directory / f"{name}.log").write_text(repr(view))
         letters = await self.clients.pages("/v1/dead-letters")
-        self.report.findings["poison"] = list(poison.findings(self.poisons, letters))
+        if self.poisons:  # or the report would say that it holds
+            self.report.findings["poison"] = list(poison.findings(self.poisons, letters))
         unasked = [one for one in letters if poison.mark_of(one) not in self.poisons]
         view.dead_letters = [f"{one['consumer']}: {one['reason']}" for one in unasked]
         return view

@@ -209,6 +209,15 @@ def test_a_task_excuses_only_the_customer_that_it_is_about():
     unaware = replace(VIEW, heard=[("noord", IN), ("zuid", NEXT)])
     assert "registers" not in found(replace(unaware, to_be_told=[("S", "noord")]))
     assert "registers" in found(replace(unaware, to_be_told=[("S", "zuid")]))
+    for heard in ([], [("noord", IN._replace(day=date(2027, 6, 20)))]):
+        supplied_unasked = replace(VIEW, heard=[*heard, ("zuid", NEXT)])
+        assert "registers" in found(replace(supplied_unasked, to_be_told=[("S", "noord")]))
+
+
+def test_a_correction_excuses_only_a_date_that_was_stated():
+    view = replace(VIEW, **having(IN._replace(day=JULY)))
+    assert "outcomes" not in found(view, replace(TOLD, corrected={"S": {EFFECTIVE, JULY}}))
+    assert "not as asked" in found(view, replace(TOLD, corrected={"S": {DUE}}))["outcomes"]
 
 
 def test_an_answer_that_a_client_should_never_get_is_a_finding():
