@@ -132,6 +132,8 @@ class _Seed:
         await self._endure(people)
         self.say("past the due dates")
         before = await self._conclude(people)
+        self.report.counts = _counts(self.clients, before)
+        self.report.counts["poison_records"] = self.poisons.total()
         if not self.report.passed:
             del self.report.findings["replay"]  # it would only replace the evidence
             return
@@ -140,8 +142,7 @@ class _Seed:
         await observing.rest(self.site, self.clients, _QUIET_SECONDS)
         replay = Replay(records, await self._view("replayed"))
         self.report.findings |= checker.findings(self.clients.told, before, replay)
-        self.report.counts = _counts(self.clients, before, replay)
-        self.report.counts["poison_records"] = self.poisons.total()
+        self.report.counts["replayed"] = records
 
     async def _endure(self, people: People) -> None:
         site, clients, plan = self.site, self.clients, self.plan
@@ -209,7 +210,7 @@ async def _rewind(site: Site) -> int:
         return sum((await topics.lag(site)).values())
 
 
-def _counts(clients: Clients, view: View, replay: Replay) -> dict[str, int]:
+def _counts(clients: Clients, view: View) -> dict[str, int]:
     return {
         "acknowledged": len({*clients.told.asked.values(), *clients.told.requests.values()}),
         **Counter(case.status for case in view.cases),
@@ -220,7 +221,6 @@ def _counts(clients: Clients, view: View, replay: Replay) -> dict[str, int]:
         "statuses_repeated": len(view.register) - len(set(view.register)),
         "breaches": sum(firing.event == "breach" for firing in set(view.firings)),
         **view.accounts.counts(),
-        "replayed": replay.records,
     }
 
 
