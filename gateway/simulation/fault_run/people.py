@@ -21,8 +21,7 @@ from gateway.simulation.sandbox.parties.register import Register
 _PATIENCE_SECONDS = 120
 """Then a customer goes on, whatever became of its earlier steps."""
 _QUIET_SECONDS = 5
-"""It does so sooner when nobody has heard anything for so long, if no fault explains that."""
-_FAULT_SECONDS = 20
+"""After the last fault, it does so when nobody has heard anything for so long."""
 _REPEAT_SECONDS = 20
 _FINISH_SECONDS = 1800
 _UNDER_WAY = ("received", "accepted", "submitted", "confirmed")
@@ -91,10 +90,12 @@ class People:
             busy = any(m["status"] in _UNDER_WAY and not m["reason"] for m in known)
             return bool(known) and not (at_rest and busy)
 
-        start = monotonic()
+        start = start_of_quiet = monotonic()
         while not all(map(is_far_enough, requests)):
-            quiet = _QUIET_SECONDS if self.all_sent.is_set() else _FAULT_SECONDS
-            if monotonic() > min(start + _PATIENCE_SECONDS, max(start, self._heard_at) + quiet):
+            start_of_quiet = max(start_of_quiet, self._heard_at)
+            if not self.all_sent.is_set():
+                start_of_quiet = monotonic()
+            if monotonic() > min(start + _PATIENCE_SECONDS, start_of_quiet + _QUIET_SECONDS):
                 requests.clear()  # their answers may be lost, so they are not waited for again
                 return
             await asyncio.sleep(0.2)
