@@ -47,7 +47,7 @@ def each_request_once(told: Told, view: View) -> Iterator[str]:
     """A request may join a mutation that was there, and an action may make a linked one."""
     listed = {(case.connection, origin) for case in view.cases for origin in case.origins}
     for origin, request in told.asked.items():
-        if (request.connection, origin) not in listed:
+        if (request.connection, origin) not in listed and origin not in told.taken_back:
             yield f"{request.connection}: {origin.reference} by {origin.channel} is lost"
     ids, begun = {case.id for case in view.cases}, Counter[object]()
     for case in view.cases:

@@ -117,6 +117,8 @@ class Told:
     ledger: Ledger = field(default_factory=Ledger)
     deliveries: set[Delivery] = field(default_factory=set)
     """Those that were acknowledged."""
+    taken_back: set[Origin] = field(default_factory=set)
+    """Withdrawn in the portal before any poll was known to have seen them."""
     surprises: list[str] = field(default_factory=list)
     """Answers that neither accept nor ask to try again."""
 

@@ -11,6 +11,7 @@ from contracts.own_market import MarketOrderPlaced, MarketResult
 from gateway.simulation.fault_run import channels, observing
 from gateway.simulation.fault_run.clients import Clients, attempts
 from gateway.simulation.fault_run.markets import OwnConnection
+from gateway.simulation.fault_run.observations import Origin
 from gateway.simulation.fault_run.plan import Plan
 from gateway.simulation.fault_run.site import Site
 from gateway.simulation.fault_run.staff import Operator
@@ -110,6 +111,9 @@ class People:
             outcome = "never_heard_of"
         elif channel == "portal":
             channels.enter_in_portal(self._sandbox, request, "ingetrokken")
+            origin = Origin(channels.NAMES[channel], request.reference)
+            if not any(origin._asdict() in mutation["origins"] for mutation in known):
+                clients.told.taken_back.add(origin)
             outcome = "in_portal"
         elif channel == "file" and act.day:
             await clients.submit(replace(request, day=act.day), "file", edits=True)
