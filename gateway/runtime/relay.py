@@ -64,14 +64,17 @@ class Relay:
         await self._check_ends()  # first, so that what was lost goes before what is newer
         async with listening(self._db, "outbox", self._signal), asyncio.TaskGroup() as group:
             group.create_task(self._watch())
+            published = 0
             while True:
                 # There is no cursor, as transactions commit out of order.
                 rows = await self._db.pool.fetch(_OLDEST, _BATCH, _BATCH_BYTES)
                 if rows:
                     await self._publish(rows)
                 if len(rows) < _BATCH and sum(len(row["value"]) for row in rows) < _BATCH_BYTES / 2:
-                    await asyncio.sleep(_linger_seconds(len(rows)))
+                    # One burst, such as the answers of a poll, is no flood.
+                    await asyncio.sleep(_linger_seconds(min(len(rows), published)))
                     await wait_for_signal(self._signal, 1)
+                published = len(rows)
 
     async def _publish(self, rows: Sequence[asyncpg.Record]) -> None:
         before, positions = dict(self._ends), [row["position"] for row in rows]

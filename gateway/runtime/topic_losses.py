@@ -29,7 +29,10 @@ async def known_ends(db: Sql) -> dict[Partition, int]:
 
 async def store_ends(db: Sql, ends: dict[Partition, int]) -> None:
     await db.execute(
-        """INSERT INTO topic_ends SELECT * FROM unnest($1::text[], $2::int[], $3::bigint[])
+        # No wait for the disk: the relay's next commit takes this one along.
+        """INSERT INTO topic_ends
+        SELECT ends.* FROM set_config('synchronous_commit', 'off', true),
+            unnest($1::text[], $2::int[], $3::bigint[]) ends
         ON CONFLICT (subject, partition) DO UPDATE SET log_end = excluded.log_end""",
         *zip(*((*place, end) for place, end in sorted(ends.items())), strict=True),
     )

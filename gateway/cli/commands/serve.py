@@ -1,3 +1,4 @@
+import gc
 import os
 from typing import Any
 
@@ -27,6 +28,7 @@ def command(roles: tuple[Any, ...]) -> None:
             await migrate(host.db)
             stop, log = stop_on_signal(), logging.getLogger("gateway")
             async with Service(host, roles or ROLES).running():
+                gc.freeze()  # or a collection pauses all work to walk what was imported
                 log.info("serving %s on port %d", ", ".join(roles or ROLES), host.settings.port)
                 await stop.wait()
                 log.info("draining")

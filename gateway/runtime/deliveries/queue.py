@@ -37,7 +37,8 @@ _CLAIM = f"""
         SELECT least(greatest(rate, 1), tokens + rate * extract(epoch FROM now() - filled_at))
             AS tokens, served_last
         FROM destinations, coalesce(rate_per_second, $3::float8) rate
-        WHERE name = $1 AND {_OPEN} FOR UPDATE OF destinations
+        WHERE name = $1 AND {_OPEN} AND EXISTS ({_WAITING})  -- a lock costs a write to disk
+        FOR UPDATE OF destinations
     ), room AS (
         SELECT least($2, coalesce((SELECT greatest(floor(tokens), 0) FROM bucket), 0))::int AS calls
     ), shares AS (
