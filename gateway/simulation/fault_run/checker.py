@@ -111,7 +111,8 @@ def actions_hold(told: Told, view: View) -> Iterator[str]:
         yield f"{answer.mutation}: was answered as {answer.status}, which is not its history"
     for case in view.cases:
         # Staff can let it stand, and so does a customer who corrects its date back.
-        called_off = case.id in told.resubmitted or case.connection in told.corrected
+        is_back = case.day in told.corrected.get(case.connection, ())
+        called_off = is_back or case.id in told.resubmitted
         stands = case.status != "withdrawn" and (case.is_held, case.reason) != (True, "withdrawal")
         if case.id in told.withdrawn and stands and not called_off:
             yield f"{case.connection}: its withdrawal was acknowledged, and it is {case.status}"
