@@ -98,7 +98,7 @@ async def test_a_record_leaves_the_backlog_as_it_came_and_a_bad_one_is_a_dead_le
     await notes.take(flood)
     while await notes.take_turn():
         pass
-    assert set(causes) == set(flood)
+    assert list({cause.id: cause for cause in causes}.values()) == flood
     assert await served(host) == "Fa1 Fc1 Fd1 Fe1"
     assert await host.db.pool.fetchval("SELECT message_id FROM dead_letters") == "Fb1"
 
