@@ -4,6 +4,8 @@ from datetime import date
 
 import pytest
 
+from adapters.calls import Outcome
+from adapters.market import event_for
 from contracts.market import MarketEvent
 from contracts.mutations import Reason
 from gateway.app import build
@@ -11,6 +13,7 @@ from gateway.mutations import actions, store
 from gateway.mutations.dispatch import MutationGuard
 from gateway.operations.recovery.reconciling import reconcile
 from gateway.portfolio.connections import store as connections
+from gateway.runtime.deliveries import Sender, queue
 from gateway.runtime.errors import Conflict
 from gateway.worklist.tasks import store as tasks
 from tests.mutations.conftest import EAN, OTHER_EAN
@@ -313,3 +316,23 @@ async def test_a_start_displaces_nobody_while_the_market_has_yet_to_answer_the_e
     rig.polls = True
     await rig.rest()
     assert [customer for customer, _ in await displaced(rig)] == ["noord"]
+
+
+@pytest.mark.parametrize("ending", ["unknown", "retry"])
+@pytest.mark.parametrize("settled_by", ["the market", "a person"])
+async def test_a_call_that_is_settled_while_it_is_made_stays_settled(rig, settled_by, ending):
+    rig.paused.add("market:edsn")
+    start = await rig.report("noord", "move-in", OTHER_EAN, JULY)
+    [sender] = [each for each in rig.host.all(Sender) if each.kind == "market"]
+    [claim] = await queue.claim(rig.db.pool, "market:edsn", sender, 1)
+    if settled_by == "the market":
+        await rig.poll([event_for(start.market_order, "confirmed", start.step)])
+    else:
+        await rig.act(actions.complete, start)
+    await rig.rest()
+    async with rig.db.transaction() as tx:
+        await queue.record(tx, sender, claim, Outcome(ending))
+    rig.paused.clear()
+    end = await rig.report("noord", "move-out", OTHER_EAN, date(2027, 7, 2))
+    assert (end.status, await rig.calls()) == ("completed", [])
+    assert {order.type for order in rig.market.heard} == {"move-out"}

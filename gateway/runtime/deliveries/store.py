@@ -63,13 +63,16 @@ async def foresee(tx: Tx, deliveries: Collection[UUID]) -> None:
 
 
 async def settle(tx: Tx, delivery: UUID, *, arrived: bool) -> None:
-    """Close an unfinished call on evidence, or on a person's word, so that its lane goes on."""
+    """Close an unfinished call on evidence, or on a person's word, so that its lane goes on.
+
+    One that is being made is closed too. However it ends, it is neither tried again nor in doubt.
+    """
     if tx.foreseen.pop((Delivery, delivery), None) == "done":
         return
     await tx.flush()
     closed = await tx.db.fetchval(
         """UPDATE deliveries SET state = $2, finished_at = $3
-        WHERE id = $1 AND state IN ('pending', 'failed', 'unknown') RETURNING true""",
+        WHERE id = $1 AND state NOT IN ('done', 'dismissed') RETURNING true""",
         delivery,
         "done" if arrived else "dismissed",
         tx.now,
