@@ -56,6 +56,24 @@ def run(work: Coroutine[Any, Any, T]) -> T:
         ) from None
 
 
+def run_until_stopped(work: Coroutine[Any, Any, T]) -> T:
+    """For work that starts other processes, and ends them when it is cancelled."""
+    import asyncio
+
+    from gateway.runtime.signals import stop_on_signal
+
+    async def until_stopped() -> T:
+        stopped = asyncio.create_task(stop_on_signal().wait())
+        working = asyncio.create_task(work)
+        stopped.add_done_callback(lambda _: working.cancel())
+        try:
+            return await working
+        except asyncio.CancelledError:
+            raise click.Abort from None
+
+    return run(until_stopped())
+
+
 def database_url(env: Mapping[str, str] = os.environ) -> str:
     if url := env.get("MARKTPOORT_DATABASE_URL"):
         return url

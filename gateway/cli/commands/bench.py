@@ -2,7 +2,7 @@ import json
 
 import click
 
-from gateway.cli.running import run
+from gateway.cli.running import run_until_stopped
 
 _NAMES = [
     *("changes", "console", "fairness", "invoicing", "lives", "meterdata", "mutations"),
@@ -26,6 +26,6 @@ def command(name: str, size: int | None, as_json: bool) -> None:
             figures: dict[str, object] = await benchmark.run(rig, size or benchmark.SIZE)
         return figures
 
-    figures = run(measure())
+    figures = run_until_stopped(measure())
     plain = "\n".join(f"{label.replace('_', ' '):32} {value}" for label, value in figures.items())
     click.echo(json.dumps(figures) if as_json else plain)

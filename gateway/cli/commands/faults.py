@@ -6,8 +6,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.running import run
-from gateway.runtime.signals import stop_on_signal
+from gateway.cli.running import run_until_stopped
 
 
 @click.command("faults")
@@ -49,14 +48,12 @@ def command(
     as_json: bool,
 ) -> None:
     """Run three gateways under faults, on private servers, and check that nothing is lost."""
-    import asyncio
-
     from gateway.runtime.logs import configure_logging
     from gateway.simulation.fault_run import summary
     from gateway.simulation.fault_run.faults import KINDS, dealt
     from gateway.simulation.fault_run.jobs import side_by_side
     from gateway.simulation.fault_run.plan import plan
-    from gateway.simulation.fault_run.run import Options, Report, run_all
+    from gateway.simulation.fault_run.run import Options, run_all
 
     if unknown := set(only) - set(KINDS):
         known = ", ".join(KINDS)
@@ -71,20 +68,9 @@ def command(
     plans = (plan(number, mutations, dealt(number, kinds, count)) for number in numbers)
     options = Options(gateways, sabotage, older, progress=partial(click.echo, err=True))
     configure_logging("ERROR")
-
-    async def until_stopped() -> list[Report]:
-        stop = stop_on_signal()
-        work = asyncio.create_task(
-            side_by_side(sys.argv[1:], numbers, jobs) if jobs > 1 else run_all(plans, options, logs)
-        )
-        stopped = asyncio.create_task(stop.wait())
-        stopped.add_done_callback(lambda _: work.cancel())
-        try:
-            return await work
-        except asyncio.CancelledError:
-            raise click.Abort from None
-
-    reports = run(until_stopped())
+    reports = run_until_stopped(
+        side_by_side(sys.argv[1:], numbers, jobs) if jobs > 1 else run_all(plans, options, logs)
+    )
     click.echo(
         json.dumps(summary.as_json(reports)) if as_json else "\n".join(summary.as_lines(reports))
     )
