@@ -31,7 +31,7 @@ async def test_its_data_migrates_and_nothing_that_it_offered_is_gone(release, po
                 answer, now = ([r for r in a if r["status"] == "example"] for a in (answer, now))
                 assert answer
                 for rate in answer:
-                    del rate["netting"]  # the law decides it; see the changelog
+                    rate.pop("netting", None)  # of 0.1.0. The law decides it; see the changelog
             assert surface.lost(answer, now, address) == []
         trail = await verify(host.db, Chain.of(host))
         assert trail.sealed and not trail.problems
