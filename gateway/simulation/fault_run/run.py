@@ -36,6 +36,8 @@ from gateway.simulation.sandbox.stage import local_time
 
 _QUIET_SECONDS = 2.5
 """Longer than the period of the jobs that fire deadlines, poll the market and send mail."""
+_STILL_SECONDS = 7
+"""Before a verdict: longer than the period of those that answer mail and send what is scheduled."""
 
 
 @dataclass
@@ -183,7 +185,7 @@ class _Seed:
         await self.site.sandbox.move_clock(local_time(END))
         give_up = monotonic() + self.options.grace_seconds
         while True:
-            await people.finish(_QUIET_SECONDS, late=True)
+            await people.finish(_STILL_SECONDS, late=True)
             view = await self._view("view")
             self.report.findings |= checker.findings(self.clients.told, view)
             if self.report.passed or monotonic() > give_up:
