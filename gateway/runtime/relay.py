@@ -1,18 +1,21 @@
 """Publishes the outbox, and sends again what the bus turns out to have lost.
 
 A message that a consumer of ours needs is kept until that consumer has committed it. Offsets only
-grow, so a partition that ends before where it once ended has lost records.
+grow, so a partition that ends before where it once ended has lost records. And a compacted topic
+has no other writer, so an offset there that the relay was not given holds a stray.
 """
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from datetime import timedelta
 
 import asyncpg
 from aiokafka.errors import KafkaError
 
+from contracts.catalogue import messages
 from gateway.runtime import topic_losses
 from gateway.runtime.bus import Bus
 from gateway.runtime.database import Database
@@ -54,8 +57,12 @@ def _linger_seconds(published: int) -> float:
 
 
 class Relay:
-    def __init__(self, db: Database, bus: Bus) -> None:
-        self._db, self._bus = db, bus
+    def __init__(
+        self, db: Database, bus: Bus, on_strays: Callable[[Sequence[Record]], Awaitable[None]]
+    ) -> None:
+        self._db, self._bus, self._on_strays = db, bus, on_strays
+        self._compacted = {kind.topic.subject for kind in messages() if kind.topic.compacted}
+        self._publishing = asyncio.Lock()
         self._ends: dict[Partition, int] = {}
         self._signal = asyncio.Event()
 
@@ -69,7 +76,8 @@ class Relay:
                 # There is no cursor, as transactions commit out of order.
                 rows = await self._db.pool.fetch(_OLDEST, _BATCH, _BATCH_BYTES)
                 if rows:
-                    await self._publish(rows)
+                    async with self._publishing:
+                        await self._publish(rows)
                 if len(rows) < _BATCH and sum(len(row["value"]) for row in rows) < _BATCH_BYTES / 2:
                     # One burst, such as the answers of a poll, is no flood.
                     await asyncio.sleep(_linger_seconds(min(len(rows), published)))
@@ -90,7 +98,8 @@ class Relay:
         ]
         if lost := {place[0] for place, offset in written if offset < before.get(place, 0)}:
             await self._send_again(lost)
-        await self._remember({place: offset + 1 for place, offset in written})
+        ends = {place: offset + 1 for place, offset in written}
+        await self._remember(ends, own=Counter(place for place, _ in written))
         numbers, offsets = zip(*places, strict=True)
         await self._db.pool.execute(_KEEP, positions, numbers, offsets, list(self._bus.consumed))
 
@@ -117,9 +126,16 @@ class Relay:
         ends = await self._bus.ends()
         if lost := topic_losses.shortened(before, ends):
             await self._send_again(lost)
-        await self._remember(ends)
+        async with self._publishing:  # or a batch on its way would look like strays
+            await self._remember(ends, own=Counter())
 
-    async def _remember(self, ends: dict[Partition, int]) -> None:
+    async def _remember(self, ends: dict[Partition, int], own: Counter[Partition]) -> None:
+        """Strays go first: once the ends are stored, nobody looks before them again."""
+        for place in ends.keys() & self._ends.keys():
+            new = range(self._ends.get(place, 0), ends[place])
+            if place[0] in self._compacted and len(new) > own[place]:
+                async for records in self._bus.read(place, new):
+                    await self._on_strays(records)
         if further := {place: end for place, end in ends.items() if end > self._ends.get(place, 0)}:
             self._ends |= further
             await topic_losses.store_ends(self._db.pool, further)

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Literal, Self, get_args
 
 from contracts.settings import SettingsError
-from gateway.runtime import secret_key, statistics, topic_losses, tracing
+from gateway.runtime import secret_key, statistics, strays, topic_losses, tracing
 from gateway.runtime.bus import Bus, DirectBus
 from gateway.runtime.consuming import Worker, consumers_of
 from gateway.runtime.deliveries.dispatcher import Dispatcher
@@ -68,7 +68,8 @@ class Service:
         start("the pulse", partial(keep_pulse, db))
         if "consumers" in self._roles:
             start("the consumers", partial(topic_losses.consume, db, self.bus, self.consuming))
-            start("the relay", partial(as_leader, db, "relay", Relay(db, self.bus).run))
+            relay = Relay(db, self.bus, partial(strays.supersede, self.host))
+            start("the relay", partial(as_leader, db, "relay", relay.run))
             start("the statistics", partial(statistics.keep_fresh, db.pool))
             for worker in self._workers:
                 if worker.share:
