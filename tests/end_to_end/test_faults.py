@@ -14,6 +14,7 @@ from contracts.calendars import local_day
 from contracts.mutations import MutationRequested
 from gateway.app import build
 from gateway.operations.customers import NewCustomer, onboard
+from gateway.runtime.deliveries import manage
 from gateway.runtime.kafka_admin import Cluster
 from gateway.simulation.benchmarks._rig import gateway_process
 from gateway.simulation.sandbox.parties.edsn import Simulator
@@ -84,6 +85,11 @@ async def test_killing_the_gateway_in_mid_flow(env, on_kafka, tmp_path):
         async def sent(count):
             return len(world.edsn.received()) >= count
 
+        async def pause_market(paused):
+            async with world.host.db.transaction() as tx:
+                market = await tx.db.fetchval("SELECT name FROM destinations WHERE kind = 'market'")
+                await manage.configure(tx, market, paused=paused)
+
         async with gateway_process(world.env) as gateway:
             await world.post(range(10))
             await eventually(world.all_completed)
@@ -92,12 +98,15 @@ async def test_killing_the_gateway_in_mid_flow(env, on_kafka, tmp_path):
             world.edsn.mishandle("silent", times=8)
             await world.post(range(10, 18))
             await eventually(lambda: sent(18))
+            # A call that the kill finds claimed but unsent would rightly wait for a person.
+            await pause_market(True)
             world.register.delay(0.2)
             await world.post(range(18, 60))
             gateway.kill()
         assert not await world.all_completed()
 
         world.register.recover()
+        await pause_market(False)
         async with gateway_process(world.env):
             await eventually(lambda: sent(60))
             world.edsn.release()
