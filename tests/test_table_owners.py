@@ -13,7 +13,7 @@ GATEWAY = Path(__file__).parents[1] / "gateway"
 # The tables and views of each folder. Only the code in that folder names the tables.
 OWNED = {
     "runtime": """audit clock dead_letters deliveries delivery_attempts destinations inbox key_check
-        originals outbox polls topic_ends topic_losses troubles unhandled
+        originals outbox polls topic_ends topic_losses topic_strays troubles unhandled
         backlog delivery_progress failing_jobs
         delivery_states destination_states original_arrivals poll_states""",
     "worklist": "deadlines tasks deadline_states open_tasks",

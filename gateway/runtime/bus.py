@@ -1,7 +1,7 @@
 """What a bus does, and the bus that needs no broker."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Protocol
 
 from gateway.runtime.consuming import Worker
@@ -20,9 +20,6 @@ class Bus(Protocol):
 
     async def ends(self) -> dict[Partition, int]:
         """Make the topics that are missing, and give each partition's next offset."""
-
-    def read(self, place: Partition, offsets: range) -> AsyncIterator[list[Record]]:
-        """The records that still stand there, a few hundred at a time."""
 
     async def handled(self, subjects: Collection[str]) -> dict[Partition, int]:
         """The offsets before which every consumer has handled all."""
@@ -57,9 +54,6 @@ class DirectBus:
 
     async def ends(self) -> dict[Partition, int]:
         return {}
-
-    def read(self, place: Partition, offsets: range) -> AsyncIterator[list[Record]]:
-        raise LookupError("the direct bus has no partitions")
 
     async def handled(self, subjects: Collection[str]) -> dict[Partition, int]:
         return {}

@@ -2,10 +2,10 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer
 from faststream.kafka import KafkaBroker
 
 from contracts.base import Topic
@@ -13,9 +13,8 @@ from contracts.catalogue import messages
 from gateway.runtime.consuming import Worker
 from gateway.runtime.kafka_admin import TIMING, Cluster
 from gateway.runtime.kafka_reading import Reading
-from gateway.runtime.kafka_salvage import fetch
 from gateway.runtime.kafka_stalls import watch
-from gateway.runtime.records import KafkaRecord, Partition, Record, from_kafka
+from gateway.runtime.records import Partition, Record
 
 _PUBLISH_SECONDS = 30
 
@@ -73,23 +72,6 @@ class KafkaBus:
                     return ends
                 await asyncio.sleep(0.1)  # a topic that was just made has no partitions yet
 
-    async def read(self, place: Partition, offsets: range) -> AsyncIterator[list[Record]]:
-        cluster = self._cluster
-        [topic] = [kind.topic for kind in messages() if kind.topic.subject == place[0]]
-        partition = TopicPartition(topic.name(cluster.prefix), place[1])
-        options = cluster.client_options() | {"auto_offset_reset": "earliest"}
-        async with AIOKafkaConsumer(**options, fetch_max_wait_ms=10) as reader:
-            reader.assign([partition])
-            reader.seek(partition, offsets.start)
-            while True:
-                found: list[KafkaRecord] = []
-                async with asyncio.timeout(_PUBLISH_SECONDS):
-                    while not found and await reader.position(partition) < offsets.stop:
-                        found = await fetch(cluster, reader, [partition], 200, 1)
-                if not found:
-                    return
-                yield [from_kafka(topic, raw, cluster.signing_key) for raw in found]
-
     async def handled(self, subjects: Collection[str]) -> dict[Partition, int]:
         consumers = [
             w.consumer for w in self._workers if w.consumer.message.topic.subject in subjects
@@ -138,7 +120,7 @@ class KafkaBus:
     async def close(self) -> None:
         if producer := self._producer:
             self._producer = None
-            # Or it would go on trying, and put an old message after its key's newer ones.
+            # Or it would go on trying, and could put an old message after its key's newer ones.
             if sending := producer._sender.sender_task:
                 sending.cancel()
             with suppress(Exception):

@@ -8,14 +8,13 @@ has no other writer, so an offset there that the relay was not given holds a str
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
 
 import asyncpg
 from aiokafka.errors import KafkaError
 
-from contracts.catalogue import messages
 from gateway.runtime import topic_losses
 from gateway.runtime.bus import Bus
 from gateway.runtime.database import Database
@@ -57,11 +56,8 @@ def _linger_seconds(published: int) -> float:
 
 
 class Relay:
-    def __init__(
-        self, db: Database, bus: Bus, on_strays: Callable[[Sequence[Record]], Awaitable[None]]
-    ) -> None:
-        self._db, self._bus, self._on_strays = db, bus, on_strays
-        self._compacted = {kind.topic.subject for kind in messages() if kind.topic.compacted}
+    def __init__(self, db: Database, bus: Bus) -> None:
+        self._db, self._bus = db, bus
         self._publishing = asyncio.Lock()
         self._ends: dict[Partition, int] = {}
         self._signal = asyncio.Event()
@@ -130,12 +126,11 @@ class Relay:
             await self._remember(ends, own=Counter())
 
     async def _remember(self, ends: dict[Partition, int], own: Counter[Partition]) -> None:
-        """Strays go first: once the ends are stored, nobody looks before them again."""
-        for place in ends.keys() & self._ends.keys():
-            new = range(self._ends.get(place, 0), ends[place])
-            if place[0] in self._compacted and len(new) > own[place]:
-                async for records in self._bus.read(place, new):
-                    await self._on_strays(records)
+        # Strays go first: once the ends are stored, nobody looks before them again.
+        for place, end in ends.items():
+            first = self._ends.get(place, end)
+            if end - first > own[place] and place[0] in topic_losses.compacted():
+                await topic_losses.note_strays(self._db.pool, place, range(first, end))
         if further := {place: end for place, end in ends.items() if end > self._ends.get(place, 0)}:
             self._ends |= further
             await topic_losses.store_ends(self._db.pool, further)

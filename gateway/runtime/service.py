@@ -68,8 +68,7 @@ class Service:
         start("the pulse", partial(keep_pulse, db))
         if "consumers" in self._roles:
             start("the consumers", partial(topic_losses.consume, db, self.bus, self.consuming))
-            relay = Relay(db, self.bus, partial(strays.supersede, self.host))
-            start("the relay", partial(as_leader, db, "relay", relay.run))
+            start("the relay", partial(as_leader, db, "relay", self._relay))
             start("the statistics", partial(statistics.keep_fresh, db.pool))
             for worker in self._workers:
                 if worker.share:
@@ -87,6 +86,14 @@ class Service:
             await asyncio.wait([*calling, tasks[-1]], timeout=_DRAIN_SECONDS)
             await stop_tasks(*tasks, patience=_DRAIN_SECONDS)
             await self.bus.close()
+
+    async def _relay(self) -> None:
+        db = self.host.db
+        async with asyncio.TaskGroup() as group:
+            group.create_task(Relay(db, self.bus).run())
+            if self.host.settings.bus == "kafka":
+                superseding = partial(strays.keep_superseding, self.host)
+                group.create_task(keep_running("the search for strays", superseding, db))
 
     def _listen(self, port: int) -> socket.socket:
         address = self.host.settings.host, port

@@ -3,8 +3,10 @@
 import asyncio
 from collections.abc import Collection
 from datetime import datetime
+from functools import cache
 from time import monotonic
 
+from contracts.catalogue import messages
 from gateway.runtime.bus import Bus
 from gateway.runtime.database import PATIENCE_SECONDS, Database
 from gateway.runtime.errors import is_outage
@@ -36,6 +38,25 @@ async def store_ends(db: Sql, ends: dict[Partition, int]) -> None:
         ON CONFLICT (subject, partition) DO UPDATE SET log_end = excluded.log_end""",
         *zip(*((*place, end) for place, end in sorted(ends.items())), strict=True),
     )
+
+
+@cache
+def compacted() -> frozenset[str]:
+    return frozenset(kind.topic.subject for kind in messages() if kind.topic.compacted)
+
+
+async def note_strays(db: Sql, place: Partition, offsets: range) -> None:
+    insert = "INSERT INTO topic_strays VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING"
+    await db.execute(insert, *place, offsets.start, offsets.stop)
+
+
+async def own_up_to(db: Sql, ends: dict[Partition, int]) -> None:
+    """After a restore: what was published since the backup is newer than ours, and no stray."""
+    known = await known_ends(db)
+    further = {p: end for p, end in ends.items() if p[0] in compacted() and end > known.get(p, end)}
+    await db.execute("DELETE FROM topic_strays")
+    if further:
+        await store_ends(db, further)
 
 
 def shortened(before: dict[Partition, int], now: dict[Partition, int]) -> set[str]:

@@ -6,13 +6,18 @@ from aiokafka import AIOKafkaProducer
 from contracts.agreements import AgreementVersion
 from contracts.connections import ConnectionTimeline
 from gateway.operations.recovery.topics import rewound
-from gateway.runtime import relay
+from gateway.runtime import relay, strays
 from gateway.runtime.host import Host
 from gateway.runtime.kafka_admin import Cluster
 from gateway.simulation.sandbox.stage import example_ean
 from gateway.simulation.sandbox.town import Town
 from tests.billing.price_fixing import desk
 from tests.conftest import eventually
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr(strays, "_POLL_SECONDS", 0.1)
 
 
 async def on_topic(stage, kind):
@@ -39,9 +44,13 @@ async def test_the_stored_state_follows_an_older_one(
     await noord.report("change", moved, "2027-07-01", cost_centre="4711")
     older, newest = await on_topic(stage, ConnectionTimeline)
 
-    await deliver_late(stage, older)
-    if check_seconds > 1:
-        await noord.report("move-in", other, "2027-07-01")
+    async with stage.db.transaction() as slow:
+        await slow.lock(moved)
+        await deliver_late(stage, older)
+        if check_seconds < 1:
+            await eventually(lambda: stage.db.pool.fetchval("SELECT true FROM topic_strays"))
+        # The relay goes on while that key is locked.
+        assert (await noord.report("move-in", other, "2027-07-01"))["status"] == "completed"
 
     async def of_moved():
         told = [m for m in await on_topic(stage, ConnectionTimeline) if m.connection == moved]
@@ -60,7 +69,8 @@ async def test_a_repeat_and_what_the_database_has_forgotten_are_left_alone(
     [loaded] = await on_topic(stage, AgreementVersion)
     later = loaded.model_copy(update={"version": loaded.version + 1})
     unknown = loaded.model_copy(update={"agreement": "forgotten"})
-    seen = "SELECT log_end >= $1 FROM topic_ends WHERE subject = 'agreements'"
+    seen = """SELECT log_end >= $1 AND NOT EXISTS (SELECT FROM topic_strays)
+        FROM topic_ends WHERE subject = 'agreements'"""
     for end, stray in enumerate([loaded, later, unknown], start=2):
         await deliver_late(stage, stray)
         await eventually(lambda end=end: stage.db.pool.fetchval(seen, end))

@@ -47,10 +47,11 @@ async def reconcile(host: Host, last_invoice: str | None = None) -> Report:
         await _hold(tx, report)
     await secret_key.require(db.pool, host.vault)
     async with rewound(host) as topics:
-        reached = await topic_losses.known_ends(db.pool)
-        lost = topic_losses.shortened(reached, await topics.ends())
+        reached, ends = await topic_losses.known_ends(db.pool), await topics.ends()
+        lost = topic_losses.shortened(reached, ends)
         fired = await deadlines.announced(topics)
         async with db.transaction("restore") as tx:
+            await topic_losses.own_up_to(tx.db, ends)
             timelines = await gaps.pass_versions(tx, topics)
             await gaps.name_them(tx, topics, report)
             await deadlines.recover(tx, fired)

@@ -168,7 +168,9 @@ async def ids(db: Sql) -> list[str]:
 
 
 async def as_published(tx: Tx, connection: str) -> list[ConnectionTimeline]:
-    version = await tx.db.fetchval("SELECT version FROM connections WHERE id = $1", connection)
+    # A merge of customers writes a new version without the connection's own lock.
+    query = "SELECT version FROM connections WHERE id = $1 FOR SHARE"
+    version = await tx.db.fetchval(query, connection)
     found = await timeline(tx.db, connection)
     return [ConnectionTimeline(connection=connection, version=version, periods=found)]
 

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from adapters.http import ConnectionPool, default_tls
+from contracts.agreements import AgreementVersion
 from contracts.deadlines import DeadlineEvent
 from contracts.hedging import Fixing
 from contracts.mutations import MutationRequested
@@ -14,7 +15,9 @@ from gateway.app import build
 from gateway.operations.recovery import dumps
 from gateway.operations.recovery.reconciling import reconcile
 from gateway.operations.recovery.topics import rewound
+from gateway.portfolio.agreements import withdrawal
 from gateway.runtime.errors import Conflict
+from gateway.runtime.host import Host
 from gateway.runtime.republishing import republish
 from gateway.runtime.service import Service
 from gateway.simulation.sandbox import billing
@@ -29,6 +32,7 @@ from gateway.standalone import LocalError, free_port
 from tests.billed import AGREEMENT, ready_to_bill
 from tests.billing.price_fixing import desk
 from tests.commands import marktpoort
+from tests.conftest import eventually
 
 DAY = "2027-07-01"
 
@@ -299,6 +303,28 @@ async def test_the_last_correction_survives_whoever_made_it(env, on_kafka, outsi
         assert (await reconcile(host)).recovered["mutations"] == len(cases)
     async with gateway(env, outside, "2027-06-07 11:00") as stage:
         assert await standing(Town(stage, "noord", stage.http(key)), cases) == told
+
+
+async def test_what_only_a_compacted_topic_remembers_is_no_stray(env, on_kafka, outside, tmp_path):
+    env = outside.env() | env | on_kafka | {"MARKTPOORT_PORT": str(free_port())}
+    url, backup = env["MARKTPOORT_DATABASE_URL"], tmp_path / "dump"
+    async with gateway(env, outside, "2025-06-07 09:00") as stage:
+        await desk.load(stage, "grevenbroich")
+        await stage.settle()
+        await dumps.dump(url, backup)
+        async with stage.db.transaction() as tx:
+            await withdrawal.withdraw(stage.host, tx, "grevenbroich", "a slip")
+        await stage.settle()
+
+    await dumps.load(url, backup, replace=True)
+    async with build(env).opened() as host:
+        await reconcile(host)
+    async with gateway(env, outside, "2025-06-07 11:00") as stage:
+        await stage.settle()
+        await eventually(lambda: stage.db.pool.fetchval("SELECT count(*) = 0 FROM topic_strays"))
+        await stage.settle()
+    async with rewound(Host(env)) as topics:
+        assert [told.withdrawn async for told in topics.each(AgreementVersion)] == [False, True]
 
 
 async def test_invoice_numbers_go_on_after_the_last_that_the_ledger_knows(env, outside):

@@ -1,7 +1,6 @@
 """What was taken away since a backup stays away, or is held where nobody can know."""
 
 from datetime import timedelta
-from functools import partial
 
 import pytest
 
@@ -20,7 +19,7 @@ from gateway.operations.recovery import dumps, revocations
 from gateway.operations.recovery.reconciling import reconcile
 from gateway.operations.retention import erasing
 from gateway.operations.retention.chain import Chain
-from gateway.runtime import deliveries, strays
+from gateway.runtime import deliveries
 from gateway.runtime.deliveries import manage
 from gateway.runtime.errors import NotFound
 from gateway.runtime.kafka import KafkaBus
@@ -64,7 +63,7 @@ async def publish(host):
         async with host.db.transaction() as tx:  # so that the topics are known to have reached 1
             tx.emit((await revocations.ROWS.where(tx.db, "kind = 'gap'"))[0])
         bus = KafkaBus(Cluster(host), [])
-        async with running(Relay(host.db, bus, partial(strays.supersede, host)).run()):
+        async with running(Relay(host.db, bus).run()):
             empty = "SELECT NOT EXISTS (SELECT FROM outbox)"
             await eventually(lambda: host.db.pool.fetchval(empty))
         await bus.close()
