@@ -12,7 +12,17 @@ from contracts.identifiers import ConnectionId
 from contracts.mutations import MutationReceipt, MutationRequest, MutationType, Reason
 from contracts.phrases import Phrase
 from gateway.customers import store as customers
-from gateway.mutations import checks, displacing, entries, intake, store, supplier, turns, undoing
+from gateway.mutations import (
+    checks,
+    displacing,
+    entries,
+    intake,
+    requeueing,
+    store,
+    supplier,
+    turns,
+    undoing,
+)
 from gateway.mutations.agreement_choice import checked_agreement
 from gateway.mutations.markets import Markets
 from gateway.mutations.rules import OPPOSITE, Mutation
@@ -117,7 +127,9 @@ async def correct(
     tx.audit(mutation.subject, "corrected", original, reason=reason, changed=changed)
     if correction.connection in (None, mutation.connection):
         tx.emit(_as_receipt(corrected))
-        return await store.move(tx, corrected.but(market_order=None, cleared=False), "received")
+        again = await store.move(tx, corrected.but(market_order=None, cleared=False), "received")
+        await requeueing.check_again_behind(tx, mutation)
+        return again
     # What was known of the wrong connection's grid says nothing about the right one's.
     site = {"grid_operator": correction.grid_operator, "segment": correction.segment}
     moved = {"connection": correction.connection, "received_at": mutation.received_at}
@@ -126,6 +138,7 @@ async def correct(
     replaced_by = None if successor.closed_at else successor.id
     await store.move(tx, mutation.but(market_order=None, replaced_by=replaced_by), "withdrawn")
     await displacing.review(tx, mutation)
+    await requeueing.check_again_behind(tx, mutation)
     return successor
 
 
@@ -165,7 +178,9 @@ async def resubmit(tx: Tx, mutation_id: UUID, reason: str) -> Mutation:
         return await store.move(tx, mutation, "submitted")
     await _drop_call(tx, mutation)
     cleared = mutation.cleared or mutation.hold in _CHECKS
-    return await store.move(tx, mutation.but(market_order=None, cleared=cleared), "received")
+    again = await store.move(tx, mutation.but(market_order=None, cleared=cleared), "received")
+    await requeueing.check_again_behind(tx, mutation)
+    return again
 
 
 async def withdraw(tx: Tx, mutation_id: UUID, reason: str, *, settled: bool = False) -> Mutation:
@@ -188,7 +203,9 @@ async def withdraw(tx: Tx, mutation_id: UUID, reason: str, *, settled: bool = Fa
     if not (mutation.is_ours_alone or await _take_back(tx, mutation) or vouched):
         return await store.hold(tx, mutation, "withdrawal")
     await _drop_call(tx, mutation)
-    return await undoing.undo(tx, mutation)
+    withdrawn = await undoing.undo(tx, mutation)
+    await requeueing.check_again_behind(tx, mutation)
+    return withdrawn
 
 
 async def reverse(

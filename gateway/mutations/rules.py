@@ -31,6 +31,7 @@ TRANSITIONS: dict[Status, frozenset[Status]] = {
     ),
     "accepted": frozenset(
         {"scheduled", "submitted", "rejected", "needs-attention", "withdrawn", "completed"}
+        | {"received"}  # the call ahead of its own was taken out
     ),
     "submitted": frozenset({"accepted", "confirmed", "rejected", "needs-attention", "completed"}),
     "confirmed": frozenset({"completed", "needs-attention"}),

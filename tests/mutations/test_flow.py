@@ -99,6 +99,35 @@ async def test_without_evidence_a_person_decides_whether_to_send_again(
     assert (done["status"], done["attempt"]) == ("completed", 2)
 
 
+@pytest.mark.parametrize("early", [True, False], ids=["both were queued", "one was held"])
+async def test_no_call_overtakes_one_that_is_sent_again(stage, noord, edsn, operator, early):
+    if early:
+        edsn.down()
+    edsn.mishandle("fault", EAN)
+    start = await noord.report("move-in", EAN, "2027-06-21")
+    end = await noord.report("move-out", EAN, "2027-06-28")
+    edsn.recover()
+    await stage.at("2027-06-08 09:00")
+    assert (await noord.look(start))["reason"]["code"] == "unknown-outcome"
+    assert (await noord.look(end))["status"] == "accepted"
+
+    await noord.act(start, "resubmit", operator, reason="EDSN has no trace of it")
+    assert [(await noord.look(m))["status"] for m in (start, end)] == ["completed", "completed"]
+    assert [message.process for message in edsn.received(EAN)][-2:] == ["MoveIn", "MoveOut"]
+
+
+async def test_what_was_queued_behind_a_withdrawn_call_is_checked_again(stage, noord, edsn):
+    await noord.report("move-in", EAN, "2027-06-14")
+    edsn.down()
+    end = await noord.report("move-out", EAN, "2027-06-21")
+    start = await noord.report("move-in", EAN, "2027-06-28")
+    await noord.act(end, "withdraw", reason="a slip")
+    edsn.recover()
+    await stage.at("2027-06-07 10:00")
+    assert (await noord.look(start))["reason"]["code"] == "conflict"
+    assert len(edsn.received(EAN)) == 1
+
+
 async def test_a_market_that_is_down_is_tried_again(stage, noord, edsn):
     edsn.down()
     mutation = await noord.report("move-in", EAN, "2027-07-01")

@@ -56,6 +56,17 @@ async def cancel(tx: Tx, delivery: UUID) -> bool:
     )
 
 
+async def untried_behind(tx: Tx, delivery: UUID) -> list[UUID]:
+    """The later calls of its lane, in their order. None are behind one that was made."""
+    rows = await tx.db.fetch(
+        """SELECT later.id FROM deliveries own JOIN deliveries later USING (lane, destination)
+        WHERE own.id = $1 AND own.state <> 'done' AND later.position > own.position
+            AND later.finished_at IS NULL AND later.attempts = 0 ORDER BY later.position""",
+        delivery,
+    )
+    return [row["id"] for row in rows]
+
+
 async def foresee(tx: Tx, deliveries: Collection[UUID]) -> None:
     """Those that are done stay so, and need no settling."""
     rows = await tx.db.fetch("SELECT id, state FROM deliveries WHERE id = ANY($1)", deliveries)

@@ -121,10 +121,13 @@ def actions_hold(told: Told, view: View) -> Iterator[str]:
 def nothing_stuck(view: View) -> Iterator[str]:
     """Every party's term is over, so what is open waits for a person, or for a day to come."""
     held = {case.connection for case in view.cases if case.is_held}
+    in_doubt = {c.connection for c in view.cases if c.reason in ("unknown-outcome", "withdrawal")}
     for case in view.cases:
         has_a_day = case.scheduled_for is not None and case.scheduled_for > view.today
         is_in_turn = case.reason == "in-turn" and case.connection in held
-        is_owned = case.is_held or case.status == "rejected" or has_a_day or is_in_turn
+        is_queued = (case.status, case.waiting_for) == ("accepted", "market")
+        is_behind = is_in_turn or (is_queued and case.connection in in_doubt)
+        is_owned = case.is_held or case.status == "rejected" or has_a_day or is_behind
         if not (case.status in _CLOSED or is_owned):
             yield f"{case.connection}: its {case.type} is {case.status}, and nobody has it in hand"
 

@@ -53,10 +53,12 @@ async def rest(site: Site, clients: Clients, quiet_seconds: float) -> None:
 
 async def _backlog(site: Site, clients: Clients) -> str:
     """What is in hand, in words that change as the work goes on."""
+    in_doubt = await clients.pages("/v1/deliveries", state="unknown")
+    held_up = {(call["destination"], call["lane"]) for call in in_doubt}
     for state in ("sending", "pending"):
-        for call in await clients.call(
-            "GET", "/v1/deliveries", params={"state": state, "limit": 1}
-        ):
+        for call in await clients.call("GET", "/v1/deliveries", params={"state": state}):
+            if (call["destination"], call["lane"]) in held_up:
+                continue  # it waits for a person
             which = f"the call {call['id']} to {call['destination']} for {call['subject']}"
             return f"{which} is {state} after {call['attempts']} tries: {call['last_error']}"
     lags = Counter(await topics.lag(site))
