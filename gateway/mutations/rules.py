@@ -30,8 +30,15 @@ TRANSITIONS: dict[Status, frozenset[Status]] = {
         {"received", "accepted", "rejected", "needs-attention", "withdrawn", "completed"}
     ),
     "accepted": frozenset(
-        {"scheduled", "submitted", "rejected", "needs-attention", "withdrawn", "completed"}
-        | {"received"}  # the call ahead of its own was taken out
+        {
+            "received",
+            "scheduled",
+            "submitted",
+            "rejected",
+            "needs-attention",
+            "withdrawn",
+            "completed",
+        }
     ),
     "submitted": frozenset({"accepted", "confirmed", "rejected", "needs-attention", "completed"}),
     "confirmed": frozenset({"completed", "needs-attention"}),
