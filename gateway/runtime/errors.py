@@ -70,7 +70,11 @@ def is_outage(error: BaseException) -> bool:
         # asyncio gives no number when it has tried several addresses of one name.
         return error.errno in _NETWORK_DOWN | _RUN_OUT or "Connect call failed" in str(error)
     # asyncpg has one type for a connection that is gone and for a query that is wrong.
-    return type(error) is asyncpg.InterfaceError and any(w in str(error) for w in _CONNECTION_GONE)
+    if type(error) is not asyncpg.InterfaceError:
+        return False
+    # The rollback after an outage fails in words of its own, which hide the cause.
+    follows_an_outage = error.__context__ is not None and is_outage(error.__context__)
+    return follows_an_outage or any(words in str(error) for words in _CONNECTION_GONE)
 
 
 async def despite_outages(name: str, work: Callable[[], Awaitable[T]]) -> T:

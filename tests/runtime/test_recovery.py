@@ -59,7 +59,19 @@ async def test_a_job_outlives_the_loss_of_the_lead_but_not_the_end_of_the_proces
         assert not [task for task in asyncio.all_tasks() - before if "_Schedule" in repr(task)]
 
 
+def failed_rollback(after):
+    error = asyncpg.InterfaceError("cannot perform operation: another operation is in progress")
+    error.__context__ = after
+    return error
+
+
+def test_a_failed_rollback_is_no_outage_without_one_before_it():
+    assert not is_outage(failed_rollback(None))
+    assert not is_outage(failed_rollback(KeyError("a bug")))
+
+
 DYING = [
+    failed_rollback(failed_rollback(asyncpg.InternalClientError("cannot switch to state 21"))),
     asyncpg.InternalClientError("cannot switch to state 11; another operation (2) is in progress"),
     asyncpg.InterfaceError("connection is closed"),
     asyncpg.CannotConnectNowError("the database system is starting up"),
