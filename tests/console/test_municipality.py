@@ -16,6 +16,7 @@ from gateway.simulation.sandbox.parties.register import Register
 from gateway.simulation.sandbox.stage import example_ean
 from gateway.simulation.sandbox.town import Town, checked
 from tests.billing.balance.supplier import Supplier, reading_on, series
+from tests.conftest import eventually
 from tests.console.crawl import only_english
 from tests.console.people import chromium, fill_in, person, session_of, tab, text_of
 from tests.console.region import sheets, towns
@@ -210,6 +211,10 @@ async def test_without_billing_a_coordinator_sees_its_members_and_nobody_sees_an
         return (await fill_in(keepers["noord"], path, f"{path}/{action}", **typed)).status_code
 
     assert await act("resend", since="2027-01-01") == 409  # some still wait
+    # Or the gateway's own next try could come before the button.
+    put_off = """UPDATE deliveries SET next_at = next_at + interval '1 hour'
+        WHERE destination = 'webhook:noord' AND state = 'pending' AND failures > 0 RETURNING true"""
+    await eventually(lambda: stage.db.pool.fetchval(put_off))
     stage.sandbox[Register].come_back("noord")
     assert await act("retry") == 303
     await stage.settle()

@@ -49,8 +49,10 @@ async def test_the_stored_state_follows_an_older_one(
         await deliver_late(stage, older)
         if check_seconds < 1:
             await eventually(lambda: stage.db.pool.fetchval("SELECT true FROM topic_strays"))
-        # The relay goes on while that key is locked.
-        assert (await noord.report("move-in", other, "2027-07-01"))["status"] == "completed"
+        # The relay goes on while that key is locked. Nothing comes to rest meanwhile.
+        await noord.post("move-in", other, "2027-07-01")
+        completed = "SELECT status = 'completed' FROM mutations WHERE connection = $1"
+        await eventually(lambda: stage.db.pool.fetchval(completed, other))
 
     async def of_moved():
         told = [m for m in await on_topic(stage, ConnectionTimeline) if m.connection == moved]
