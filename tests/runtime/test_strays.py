@@ -47,12 +47,12 @@ async def test_the_stored_state_follows_an_older_one(
     async with stage.db.transaction() as slow:
         await slow.lock(moved)
         await deliver_late(stage, older)
-        if check_seconds < 1:
-            await eventually(lambda: stage.db.pool.fetchval("SELECT true FROM topic_strays"))
-        # The relay goes on while that key is locked. Nothing comes to rest meanwhile.
-        await noord.post("move-in", other, "2027-07-01")
-        completed = "SELECT status = 'completed' FROM mutations WHERE connection = $1"
-        await eventually(lambda: stage.db.pool.fetchval(completed, other))
+        if check_seconds > 1:
+            await noord.post("move-in", other, "2027-07-01")
+        await eventually(lambda: stage.db.pool.fetchval("SELECT true FROM topic_strays"))
+        # The relay goes on while that key is locked, though a batch that has the key waits.
+        await noord.post("move-in", example_ean(3), "2027-07-01")
+        await eventually(lambda: stage.db.pool.fetchval("SELECT NOT EXISTS (SELECT FROM outbox)"))
 
     async def of_moved():
         told = [m for m in await on_topic(stage, ConnectionTimeline) if m.connection == moved]
